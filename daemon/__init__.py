@@ -1,0 +1,1 @@
+"""The shell: command line, MQTT, clock, metrics, HTTP and scheduled jobs."""

@@ -1,0 +1,47 @@
+"""The `aofd` command. It exits with 0 when done, 1 for no solution or a failed verification, and 2 for bad input."""
+
+import sys
+from typing import NoReturn
+
+import click
+
+from daemon.cli.lazy import LazyGroup
+from optimiser.errors import InputError, SolveError
+
+_COMMANDS = {
+    "demo": "Run a broker, simulated controllers and the daemon.",
+    "init": "Write the example configurations and cases to a folder.",
+    "run": "Run the daemon.",
+    "check": "Check a configuration.",
+    "solve": "Solve one cycle from a case file.",
+    "replay": "Run a log through the cycle.",
+    "explain": "Show why a cycle of a log came out as it did.",
+    "import": "Turn published files into a log.",
+    "feed": "Play a log into a broker.",
+    "clear": "Run one of the four clearings.",
+}
+
+
+@click.group(cls=LazyGroup, package=__name__, summaries=_COMMANDS)
+@click.version_option(package_name="aofd")
+def aofd() -> None:
+    """An open optimiser for European electricity balancing."""
+
+
+def main() -> None:
+    try:
+        aofd(prog_name="aofd")
+    except InputError as error:
+        _fail(2, *map(str, error.faults))
+    except SolveError as error:
+        _fail(1, f"no solution: {error}")
+    except OSError as error:
+        _fail(2, f"{error.filename}: {error.strerror}" if error.filename else str(error))
+
+
+def _fail(code: int, *lines: str) -> NoReturn:
+    from daemon.cli.terminal import printable
+
+    for line in lines:
+        click.echo(f"error: {printable(line)}", err=True)
+    sys.exit(code)

@@ -1,0 +1,49 @@
+"""The four clearings behind one small interface, which the command line, the jobs and the HTTP routes share."""
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from optimiser.control import Control
+
+Case = TypeVar("Case")
+Result = TypeVar("Result")
+
+Summary = dict[str, float | int | str | None]
+
+MARKET_NAMES = ("reserve-capacity", "day-ahead", "capacity-auction", "mfrr")
+
+
+@dataclass(frozen=True)
+class Market(Generic[Case, Result]):
+    """One clearing, from the user's files to the files of its result."""
+
+    read: Callable[[Path], Case]
+    """Read and validate a case; raises `InputError`."""
+    clear: Callable[[Case, Control], Result]
+    """Raises `SolveError` if there is nothing to show."""
+    summarise: Callable[[Result], Summary]
+    """A few headline figures."""
+    files: Callable[[Case, Result], dict[str, bytes]]
+    """What a result folder holds beside `result.json`, by relative path."""
+    failure: Callable[[Result], str | None] = lambda _: None
+    """Why a result holds no solution, for a market whose format reports that in the result."""
+    inputs: Callable[[Path], list[Path]] = lambda path: [path]
+    """The files or folders that `read` opens for this path."""
+
+    def result_files(self, case: Case, result: Result) -> dict[str, bytes]:
+        return {"result.json": pretty_json(result)} | self.files(case, result)
+
+
+def pretty_json(result: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(result)) + b"\n"
+
+
+def load_market(name: str) -> Market[Any, Any]:
+    """Import the market of one of `MARKET_NAMES`."""
+    market: Market[Any, Any] = importlib.import_module(f"{__name__}.{name.replace('-', '_')}").MARKET
+    return market

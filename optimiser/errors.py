@@ -1,0 +1,56 @@
+"""What can go wrong: the input is bad, or the solver gives no answer that can be trusted."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Self
+
+from msgspec import Struct
+
+
+class Fault(Struct, frozen=True):
+    """One thing wrong with an input: where it is, what is wrong with the value, and what to do about it."""
+
+    place: str
+    cause: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        text = f"{self.place}: {self.cause}" if self.place else self.cause
+        return f"{text}; {self.remedy}" if self.remedy else text
+
+
+class InputError(ValueError):
+    """Every fault found in one input."""
+
+    def __init__(self, faults: Fault | Iterable[Fault]) -> None:
+        self.faults = (faults,) if isinstance(faults, Fault) else tuple(faults)
+        super().__init__(self.faults)
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.faults))
+
+    def within(self, source: object) -> Self:
+        """The same faults, with the file or message that holds them in front of each place."""
+        return type(self)(
+            Fault(f"{source}: {fault.place}" if fault.place else str(source), fault.cause, fault.remedy)
+            for fault in self.faults
+        )
+
+
+class SolveError(RuntimeError):
+    """The solver failed or ran out of time, or its result broke a rule of the market."""
+
+
+def refuse(faults: Iterable[Fault]) -> None:
+    """Raise all the faults at once, if there are any."""
+    if found := tuple(faults):
+        raise InputError(found)
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown name: the nearest known one, or else the first few."""
+    by_spelling = {candidate.casefold(): candidate for candidate in known}
+    if nearest := difflib.get_close_matches(name[:100].casefold(), by_spelling, n=1):
+        return f"did you mean {by_spelling[nearest[0]]!r}?"
+    names = sorted(by_spelling.values())
+    return "known: " + ", ".join(names[:12]) + (", ..." if len(names) > 12 else "") if names else "none is defined"

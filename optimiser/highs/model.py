@@ -1,0 +1,180 @@
+"""A HiGHS instance that stays in memory, is edited through arrays and starts each solve from the last basis."""
+
+from typing import Any
+
+import numpy as np
+from highspy import HessianFormat, Highs, HighsModelStatus, HighsStatus, MatrixFormat, ObjSense
+from numpy.typing import ArrayLike
+
+from optimiser.arrays import Floats, Indices
+from optimiser.errors import SolveError
+from optimiser.highs.problem import INF, Problem, pack
+
+DUAL_TOLERANCE = 1e-7
+"""A dual value under this is zero."""
+
+Option = bool | int | float | str
+
+_OPTIONS: dict[str, Option] = {
+    "output_flag": False,
+    # Instances in separate threads are safe only while none of them uses the global scheduler.
+    "threads": 1,
+    # The default of 1e-7 fails on columns with no curvature, and 0 gives wrong answers marked optimal.
+    "qp_regularization_value": 1e-12,
+    "qp_iteration_limit": 100_000,
+}
+
+
+class InfeasibleError(SolveError):
+    """No point meets the constraints."""
+
+
+class OutOfTimeError(SolveError):
+    """The time ran out before there was an answer."""
+
+
+class Model:
+    """An LP, QP or MILP in HiGHS. Read `lower`, `upper`, `cost`, `row_lower` and `row_upper`; write through `set_*`.
+
+    After `solve`, `values`, `activities`, `reduced_costs` and `duals` read the solution. A dual is the rise in
+    the minimum for one more unit of a row's bound.
+    """
+
+    def __init__(self, problem: Problem, **options: Option) -> None:
+        self.lower, self.upper, self.cost, integer = problem.column_table()
+        self.row_lower, self.row_upper = problem.row_table()
+        self._options = _OPTIONS | options
+        self._quadratic = False
+        self.highs: Any = self._instance()
+        starts, rows, values = problem.matrix()
+        _accepted(
+            self.highs.passModel(
+                *(problem.column_count, problem.row_count, len(values), MatrixFormat.kColwise, ObjSense.kMinimize, 0.0),
+                *(self.cost, self.lower, self.upper, self.row_lower, self.row_upper),
+                *(starts, rows, values, integer.astype(np.int32)),
+            )
+        )
+
+    def set_option(self, name: str, value: Option) -> None:
+        self._options[name] = value
+        _accepted(self.highs.setOptionValue(name, value))
+
+    def set_bounds(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.lower[columns], self.upper[columns] = lower, upper
+        flat = columns.ravel()
+        _accepted(self.highs.changeColsBounds(len(flat), flat, self.lower[flat], self.upper[flat]))
+
+    def set_costs(self, columns: Indices, costs: ArrayLike) -> None:
+        self.cost[columns] = costs
+        flat = columns.ravel()
+        _accepted(self.highs.changeColsCost(len(flat), flat, self.cost[flat]))
+
+    def set_objective(self, columns: Indices, costs: ArrayLike = 1.0) -> None:
+        """Give these columns their costs, and all others none."""
+        wanted = np.zeros(len(self.cost))
+        wanted[columns] = costs
+        changed = (wanted != self.cost).nonzero()[0]
+        self.set_costs(changed, wanted[changed])
+
+    def set_row_bounds(self, rows: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
+        self.row_lower[rows], self.row_upper[rows] = lower, upper
+        flat = rows.ravel()
+        _accepted(self.highs.changeRowsBounds(len(flat), flat, self.row_lower[flat], self.row_upper[flat]))
+
+    def set_coefficient(self, row: int, column: int, value: float) -> None:
+        _accepted(self.highs.changeCoeff(row, column, value))
+
+    def set_integer(self, columns: Indices, integer: bool) -> None:
+        flat = columns.ravel()
+        _accepted(self.highs.changeColsIntegrality(len(flat), flat, np.full(len(flat), integer, dtype=np.uint8)))
+
+    def set_hessian(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
+        """Add x'Qx / 2 to the objective, in place of any earlier Q. Give each pair once; repeats add up.
+
+        The QP solver wants finite bounds, at least one row, and weights near 1.
+        """
+        size = len(self.cost)
+        starts, indices, entries = pack(np.minimum(rows, columns), np.maximum(rows, columns), values, size)
+        self._quadratic = len(entries) > 0
+        _accepted(self.highs.passHessian(size, len(entries), HessianFormat.kTriangular, starts, indices, entries))
+
+    def add_rows(
+        self, count: int, lower: ArrayLike, upper: ArrayLike, rows: ArrayLike, columns: ArrayLike, values: ArrayLike
+    ) -> Indices:
+        """Append `count` rows from triplets whose `rows` count from zero, and return their indices in the model."""
+        first = len(self.row_lower)
+        self.row_lower = np.append(self.row_lower, np.broadcast_to(lower, count))
+        self.row_upper = np.append(self.row_upper, np.broadcast_to(upper, count))
+        matrix = pack(rows, columns, values, count)
+        _accepted(self.highs.addRows(count, self.row_lower[first:], self.row_upper[first:], len(matrix[2]), *matrix))
+        return np.arange(first, first + count)
+
+    def solve(self, budget_s: float = INF) -> None:
+        """Solve an LP or QP to optimality, or raise a `SolveError`."""
+        status = self._run(budget_s)
+        if status not in _SOLVED and status != HighsModelStatus.kTimeLimit and not self._quadratic:
+            # A bad basis can outlive clearSolver(), so only a new instance is a cold start. It rescues no QP.
+            model, self.highs = self.highs.getModel(), self._instance()
+            _accepted(self.highs.passModel(model))
+            status = self._run(budget_s)
+        if status not in _SOLVED:
+            raise _ERRORS.get(status, SolveError)(f"HiGHS ended with: {self.highs.modelStatusToString(status)}")
+        self._solution = self.highs.getSolution()
+
+    def objective(self) -> float:
+        return float(self.highs.getObjectiveValue())
+
+    def values(self) -> Floats:
+        return np.array(self._solution.col_value)
+
+    def activities(self) -> Floats:
+        return np.array(self._solution.row_value)
+
+    def reduced_costs(self) -> Floats:
+        return np.array(self._solution.col_dual)
+
+    def duals(self) -> Floats:
+        return np.array(self._solution.row_dual)
+
+    def hold_optimum(self) -> None:
+        """Shrink an LP to its optimal face, so that a later objective cannot worsen this one.
+
+        By complementary slackness that is every point which keeps the columns and rows whose duals are not zero
+        at their bounds.
+        """
+        reduced = self.reduced_costs()
+        columns = ((np.abs(reduced) > DUAL_TOLERANCE) & (self.lower < self.upper)).nonzero()[0]
+        bound = np.where(reduced[columns] > 0, self.lower[columns], self.upper[columns])
+        duals = self.duals()
+        rows = ((np.abs(duals) > DUAL_TOLERANCE) & (self.row_lower < self.row_upper)).nonzero()[0]
+        row_bound = np.where(duals[rows] > 0, self.row_lower[rows], self.row_upper[rows])
+        self.set_bounds(columns, bound, bound)
+        self.set_row_bounds(rows, row_bound, row_bound)
+
+    def _instance(self) -> Any:
+        highs: Any = Highs()  # type: ignore[no-untyped-call]
+        # Every callback takes the GIL, which is slow beside a busy thread.
+        highs.disableCallbacks()
+        for name, value in self._options.items():
+            _accepted(highs.setOptionValue(name, value))
+        return highs
+
+    def _run(self, budget_s: float) -> HighsModelStatus:
+        # For an LP or QP the limit counts all runs of the instance.
+        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + max(budget_s, 0.0))
+        self.highs.run()
+        status: HighsModelStatus = self.highs.getModelStatus()
+        return status
+
+
+_SOLVED = (HighsModelStatus.kOptimal, HighsModelStatus.kModelEmpty)
+_ERRORS = {
+    HighsModelStatus.kInfeasible: InfeasibleError,
+    HighsModelStatus.kUnboundedOrInfeasible: InfeasibleError,
+    HighsModelStatus.kTimeLimit: OutOfTimeError,
+}
+
+
+def _accepted(status: HighsStatus) -> None:
+    if status == HighsStatus.kError:
+        raise SolveError("HiGHS refused a change to its model")

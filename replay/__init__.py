@@ -1,0 +1,1 @@
+"""Time as data: recording, replaying, explaining, reporting and importing."""

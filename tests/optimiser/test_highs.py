@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+
+from optimiser.control import Control
+from optimiser.highs import InfeasibleError, Model, Problem, search
+
+
+def purchase(costs, demand):
+    problem = Problem()
+    volume = problem.columns(3, upper=[10, 20, 30], cost=costs)
+    balance = problem.rows(1, demand, demand)
+    problem.terms(balance, volume)
+    return Model(problem), volume, balance
+
+
+def knapsack(size):
+    weights = np.random.default_rng(1).integers(100, 1000, (5, size))
+    problem = Problem()
+    taken = problem.columns(size, upper=1, cost=-weights.sum(axis=0) - 300, integer=True)
+    problem.terms(problem.rows((5, 1), upper=weights.sum(axis=1, keepdims=True) // 2), taken, weights)
+    return Model(problem)
+
+
+def test_the_dual_of_a_balance_is_the_marginal_price():
+    model, _, balance = purchase([5, 7, 6], 25)
+    model.solve()
+    assert model.values() == pytest.approx([10, 0, 15])
+    assert model.duals()[balance] == pytest.approx([6])
+
+
+def test_a_held_optimum_survives_a_later_objective():
+    model, volume, _ = purchase([5, 6, 6], 25)
+    model.solve()
+    model.hold_optimum()
+    model.set_objective(volume[[0, 2]])
+    model.solve()
+    assert model.values() == pytest.approx([10, 15, 0])
+
+
+def test_squares_share_evenly_within_bounds():
+    model, volume, _ = purchase(0, 40)
+    model.set_hessian(volume, volume, 1)
+    model.solve()
+    assert model.values() == pytest.approx([10, 15, 15])
+
+
+def test_an_infeasible_model_raises_and_can_be_mended():
+    model, _, balance = purchase(1, 61)
+    with pytest.raises(InfeasibleError):
+        model.solve()
+    model.set_row_bounds(balance, 60, 60)
+    model.solve()
+    assert model.objective() == pytest.approx(60)
+
+
+def test_repeated_terms_of_an_added_row_add_up():
+    model, volume, _ = purchase([5, 7, 6], 25)
+    model.add_rows(1, 0, 8, 0, volume[[0, 0]], 1)
+    model.solve()
+    assert model.values() == pytest.approx([4, 0, 21])
+
+
+def test_a_search_without_integers_has_no_gap():
+    found = search(purchase([5, 7, 6], 25)[0], Control())
+    assert (found.status, found.objective, found.gap) == ("optimal", 140, 0)
+
+
+def test_a_stopped_search_keeps_its_start_and_can_run_again():
+    model, control = knapsack(60), Control()
+    control.stop.set()
+    stopped = search(model, control, start=np.zeros(60))
+    assert stopped.status == "stopped"
+    assert stopped.objective <= 0
+    gaps = []
+    again = search(model, Control(progress=gaps.append), stage="packing", enough=lambda best, bound: best < bound * 0.9)
+    assert again.status == "optimal"
+    assert again.gap < 0.12
+    assert gaps[0].stage == "packing"
