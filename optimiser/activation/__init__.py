@@ -1,0 +1,1 @@
+"""The 4-second aFRR cycle: CMO, imbalance netting, pricing and HVDC setpoints."""

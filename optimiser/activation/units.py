@@ -1,0 +1,32 @@
+"""The quantities of the cycle, with the ranges that inputs must keep to."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from msgspec import Meta
+
+from optimiser.arrays import Floats
+
+Direction = Literal["up", "down"]
+
+NONE_MW = 1e-6
+"""A volume or flow under this is none."""
+
+MAX_PRICE = 99_999
+
+Power = Annotated[float, Meta(ge=-100_000, le=100_000)]
+Volume = Annotated[float, Meta(ge=0, le=100_000)]
+Capacity = Annotated[float, Meta(ge=0, le=1_000_000)]
+Price = Annotated[float, Meta(ge=-MAX_PRICE, le=MAX_PRICE)]
+Period = Annotated[float, Meta(ge=0.001, le=3600)]
+
+
+def rounded(values: Floats, decimals: int) -> Floats:
+    """Round for publication, with no negative zero.
+
+    Halves of round inputs land exactly on a tie, where solver noise would pick the side. Moving the tie a little
+    keeps warm and cold results equal.
+    """
+    scale = 10.0**decimals
+    result: Floats = np.trunc(values * scale + np.copysign(0.500_123, values)) / scale + 0.0
+    return result
