@@ -8,6 +8,7 @@ import numpy as np
 
 from optimiser.activation.case import Bid
 from optimiser.activation.units import NONE_MW, Direction
+from optimiser.arrays import Floats
 
 _BIDS = msgspec.msgpack.Decoder(tuple[tuple[str, float, float], ...])
 
@@ -24,8 +25,8 @@ class Curve:
         order = np.lexsort((volumes, prices if direction == "up" else -prices))
         prices = prices[order]
         last_of_level = np.diff(prices, append=np.inf) != 0
-        self.prices = prices[last_of_level]
-        self.ends_mw = np.cumsum(volumes[order])[last_of_level]
+        self.prices: Floats = prices[last_of_level]
+        self.ends_mw: Floats = np.cumsum(volumes[order])[last_of_level]
         self.total_mw = float(self.ends_mw[-1]) if bids else 0.0
         # Ids are wanted only to explain or save a cycle, and as objects they would take most of the memory.
         self._packed = msgspec.msgpack.encode([(bid.id, bid.mw, bid.price) for bid in bids])

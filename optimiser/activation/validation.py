@@ -28,8 +28,8 @@ def network_faults(network: Network, place: str = "network") -> Iterator[Fault]:
     yield from _hierarchy_faults(network, place)
 
     areas = {area.id for area in network.areas}
-    for section, links in (("borders", network.borders), ("exchanges", network.exchanges)):
-        for index, link in enumerate(links):
+    for section in ("borders", "exchanges"):
+        for index, link in enumerate(getattr(network, section)):
             here = f"{place}.{section}[{index}]"
             yield from _unknown(link.from_, areas, "area", f"{here}.from")
             yield from _unknown(link.to, areas, "area", f"{here}.to")
