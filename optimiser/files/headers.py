@@ -1,0 +1,65 @@
+"""Finding the header of a table under any title, and matching its names however they are spelled."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Collection, Sequence
+from datetime import datetime
+
+from optimiser.files.grids import Cell
+
+_SEARCHED_ROWS = 50
+_NUMERIC = re.compile(r"[-+\u2212]?\d")
+
+
+def name_key(name: str) -> str:
+    """What is left of a name without its case, spaces and punctuation. A closing + or - tells directions apart."""
+    folded = unicodedata.normalize("NFKC", name).casefold().strip()
+    return re.sub(r"[^\w+-]|_|-(?=[\s_]*\w)", "", folded)
+
+
+def cell_text(cell: Cell) -> str:
+    """A cell as a spreadsheet shows it: the id 7 is not 7.0."""
+    if isinstance(cell, str):
+        return cell
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    if isinstance(cell, datetime):
+        return cell.isoformat(" ")
+    return str(cell)
+
+
+def find_header(rows: Sequence[Sequence[Cell]], wanted: Sequence[Collection[str]]) -> tuple[int, int]:
+    """The header's index among the rows, and how many wanted columns it has. Each is given as the keys of its names."""
+    top = rows[:_SEARCHED_ROWS]
+    keys = [{name_key(cell_text(cell)) for cell in row} for row in top] if wanted else []
+    matches = [sum(not row.isdisjoint(names) for names in wanted) for row in keys]
+    if any(matches):
+        best = [index for index, count in enumerate(matches) if count == max(matches)]
+        # A title can be the very name of a column.
+        return next((index for index in best if extent(top[index]) > 1), best[0]), max(matches)
+    return _first_full_row(top), 0
+
+
+def extent(row: Sequence[Cell]) -> int:
+    """The number of cells up to the last that is filled."""
+    width = len(row)
+    while width and row[width - 1] == "":
+        width -= 1
+    return width
+
+
+def _first_full_row(rows: Sequence[Sequence[Cell]]) -> int:
+    """The first row about as wide as most, or a later one if only words come before that."""
+    extents = [extent(row) for row in rows]
+    usual = max(Counter(extents).items(), key=lambda item: (item[1], item[0]))[0]
+    first = next(index for index, width in enumerate(extents) if width >= usual or 2 * width > usual + 1)
+    first_with_number = next((index for index in range(first, len(rows)) if any(map(is_numeric, rows[index]))), first)
+    wordy = range(first, first_with_number)
+    # The fullest of the rows of words is the header; of equals, the last.
+    return max(wordy, key=lambda index: (sum(cell != "" for cell in rows[index]), index), default=first)
+
+
+def is_numeric(cell: Cell) -> bool:
+    """Whether a cell is a number, date or time, rather than a word."""
+    return not isinstance(cell, str) or (bool(_NUMERIC.match(cell)) and not re.search(r"[^\W\d]{5}", cell))

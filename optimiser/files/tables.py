@@ -1,0 +1,322 @@
+"""CSV files and workbooks as tables of typed columns.
+
+    table = read_table(path, ["id", "mw"], aliases={"mw": ["volume"]})
+    ids, mw, slack = table.texts("id"), table.numbers("mw", minimum=0), table.booleans("slack", default=False)
+    table.check()
+
+A column is given by name, in any case and spacing, or by position from 0. With a `default` it may be absent and its
+cells may be empty. A faulty cell reads as a stand-in and its fault is kept, so nothing is to be trusted before `check`.
+"""
+
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import UTC, date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import NDArray
+
+from optimiser.errors import Fault, InputError, refuse, suggest
+from optimiser.files.dates import order_shown, parse_date
+from optimiser.files.dialect import DETECT, DecimalMark, Dialect
+from optimiser.files.faults import Faults, quoted, refusal
+from optimiser.files.grids import Cell, Grid, read_grids
+from optimiser.files.headers import cell_text, extent, find_header, name_key
+from optimiser.files.numerals import marks_shown, parse_boolean, parse_number, readings
+from optimiser.files.text import read_bytes
+from optimiser.files.times import choose, instants, settle_by_order
+
+T = TypeVar("T")
+C = TypeVar("C")
+Column = str | int
+
+_PLAIN_NUMBERS = re.compile(r"[0-9.eE+\-\n]*")
+_POINT_OR_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.M)
+_LABELS = re.compile(r"(id|name|version|date|datum|time|zeit)$|^$")
+_FAULTS_PER_COLUMN = 10
+_NO_TIME = datetime.fromtimestamp(0, UTC)
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str] = (),
+    *,
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    dialect: Dialect = DETECT,
+) -> "Table":
+    """The table of a CSV file or a workbook. The `required` names find its header and its sheet, and must be there."""
+    return parse_table(read_bytes(path), path, required, aliases=aliases, dialect=dialect)
+
+
+def parse_table(
+    content: bytes,
+    source: object,
+    required: Sequence[str] = (),
+    *,
+    aliases: Mapping[str, Sequence[str]] | None = None,
+    dialect: Dialect = DETECT,
+) -> "Table":
+    """`read_table` for the content of a file. Faults name `source`."""
+    aliases = aliases or {}
+    wanted = [{name_key(spelling) for spelling in (name, *aliases.get(name, ()))} for name in required]
+    try:
+        grids = [grid for grid in read_grids(content, dialect, source) if grid.rows]
+        if not grids:
+            raise refusal("is empty", "expected a table with a header")
+        found = [(grid, *find_header(grid.rows, wanted)) for grid in grids]
+        best = [entry for entry in found if entry[2] == max(matches for _, _, matches in found)]
+        if len(best) > 1:
+            names = ", ".join(quoted(grid.sheet) for grid, _, _ in best)
+            raise refusal(f"the table could be on any of the sheets {names}", "name one with --sheet")
+    except InputError as error:
+        raise error.within(source) from None
+    grid, header_index, _ = best[0]
+    name = f"{source}, sheet {quoted(grid.sheet)}" if len(grids) > 1 else str(source)
+    table = Table(name, grid, header_index, aliases, dialect)
+    for column in required:
+        table.position(column)
+    table.check()
+    return table
+
+
+class Table:
+    """The rows under a header. `header` holds the names as written, `row_numbers` each row's number in the file."""
+
+    def __init__(
+        self, source: str, grid: Grid, header_index: int, aliases: Mapping[str, Sequence[str]], dialect: Dialect
+    ) -> None:
+        self.source = source
+        self.dialect = dialect
+        self.faults = Faults()
+        self.row_numbers = grid.row_numbers[header_index + 1 :]
+        self._aliases = aliases
+        self._delimiter = grid.delimiter
+        names = grid.rows[header_index]
+        width = extent(names)
+        rows = [self._fitted(row, cells, width) for row, cells in enumerate(grid.rows[header_index + 1 :])]
+        columns: list[tuple[Cell, ...]] = list(zip(*rows, strict=True)) if rows else [()] * width
+        kept = [at for at in range(width) if names[at] != "" or not rows or columns[at].count("") < len(rows)]
+        self.header = tuple(cell_text(names[at]) for at in kept)
+        self._keys = [name_key(name) for name in self.header]
+        self._columns = [columns[at] for at in kept]
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def has(self, column: Column) -> bool:
+        return bool(self._positions(column))
+
+    def position(self, column: Column) -> int | None:
+        """Where a column is. It is a fault if there is none, or more than one."""
+        positions = self._positions(column)
+        if len(positions) == 1:
+            return positions[0]
+        if positions:
+            names = " and ".join(quoted(self.header[at]) for at in positions[:4])
+            fault = Fault(self.source, f"the column {quoted(column)} is there more than once, as {names}", "keep one")
+        elif isinstance(column, int):
+            fault = Fault(self.source, f"has no column {column + 1}")
+        else:
+            fault = Fault(self.source, f"has no column {quoted(column)}", suggest(column, filter(None, self.header)))
+        if fault not in self.faults:
+            self.faults.add(fault.place, fault.cause, fault.remedy)
+        return None
+
+    def place(self, row: int, column: Column | None = None) -> str:
+        """The file, row and column of a cell. `row` counts from 0 under the header, as the columns' values do."""
+        place = f"{self.source}: row {self.row_numbers[row]}"
+        for at in self._positions(column)[:1] if column is not None else ():
+            place += f", column {quoted(self.header[at] or at + 1)}"
+        return place
+
+    def fault(self, row: int, column: Column | None, cause: str, remedy: str = "") -> None:
+        """Add a fault that the caller found."""
+        self.faults.add(self.place(row, column), cause, remedy)
+
+    def check(self) -> None:
+        """Raise the faults found so far, if there are any."""
+        refuse(self.faults)
+
+    def texts(self, column: Column, *, default: str | None = None) -> list[str]:
+        return self._read(column, cell_text, default, "")
+
+    def choices(self, column: Column, meanings: Mapping[str, T], *, default: T | None = None) -> list[T]:
+        """The meaning of each cell, whose word may be in any case and spacing."""
+        by_key = {name_key(word): meaning for word, meaning in meanings.items()}
+
+        def meaning(cell: Cell) -> T:
+            if (key := name_key(cell_text(cell))) not in by_key:
+                raise refusal(f"{quoted(cell)} is unknown", suggest(cell_text(cell), meanings))
+            return by_key[key]
+
+        return self._read(column, meaning, default, next(iter(meanings.values())))
+
+    def booleans(self, column: Column, *, default: bool | None = None) -> NDArray[np.bool_]:
+        def truth(cell: Cell) -> bool:
+            return parse_boolean(re.sub(r"^([01])[.,]0+$", r"\1", cell_text(cell)))
+
+        return np.array(self._read(column, truth, default, False), dtype=np.bool_)
+
+    def numbers(
+        self, column: Column, *, default: float | None = None, minimum: float = -math.inf, maximum: float = math.inf
+    ) -> NDArray[np.float64]:
+        """Finite numbers within the bounds. The `default` may be anything, such as NaN to mark the empty cells."""
+        cells = self._cells(column, optional=default is not None)
+        values = self._plain_numbers(cells) if cells else None
+        if values is not None and np.isfinite(values).all() and minimum <= values.min() and values.max() <= maximum:
+            return values
+        return np.array(self._read(column, self._number_reader(cells, minimum, maximum), default, math.nan))
+
+    def integers(
+        self, column: Column, *, default: int | None = None, minimum: int = -(2**53), maximum: int = 2**53
+    ) -> NDArray[np.int64]:
+        number = self._number_reader(self._cells(column, optional=default is not None), minimum, maximum)
+
+        def whole(cell: Cell) -> int:
+            if not (value := number(cell)).is_integer():
+                raise refusal(f"{quoted(cell)} is not a whole number")
+            return int(value)
+
+        return np.array(self._read(column, whole, default, 0), dtype=np.int64)
+
+    def matrix(
+        self,
+        columns: Iterable[Column],
+        *,
+        default: float | None = None,
+        minimum: float = -math.inf,
+        maximum: float = math.inf,
+    ) -> NDArray[np.float64]:
+        """The numbers of several columns, with a row for each row of the table."""
+        read = [self.numbers(column, default=default, minimum=minimum, maximum=maximum) for column in columns]
+        return np.column_stack(read) if read else np.empty((len(self), 0))
+
+    def dates(self, column: Column) -> list[date]:
+        dialect = self._dated(self._cells(column, optional=False))
+
+        def day(cell: Cell) -> date:
+            return parse_date(re.sub(r"[ T]0?0:00(:00)?$", "", cell_text(cell)), dialect)
+
+        return self._read(column, day, None, _NO_TIME.date())
+
+    def times(self, column: Column, *more: Column, in_order: bool = False) -> list[datetime]:
+        """Instants in UTC. `more` are the columns of the time of day and then the zone, where those stand apart.
+
+        With `in_order` the rows are a series, so passing through the repeated hour twice shows which is which.
+        """
+        parts = [self.texts(part) for part in (column, *more)]
+        if more:
+            parts[0] = [re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in parts[0]]
+        texts = [" ".join(cells) if all(cells) else "" for cells in zip(*parts, strict=True)]
+        dialect = self._dated(parts[0])
+        series = self._each(column, texts, lambda text: instants(text, dialect) if text else (_NO_TIME,), (_NO_TIME,))
+        if in_order:
+            series = settle_by_order(series)
+        return self._each(column, range(len(self)), lambda row: choose(texts[row], series[row], dialect), _NO_TIME)
+
+    def _fitted(self, row: int, cells: list[Cell], width: int) -> list[Cell]:
+        if len(cells) > width and extent(cells) > width:
+            remedy = "quote any cell that holds the delimiter, or name the delimiter with --delimiter"
+            self.fault(
+                row, None, f"has {extent(cells)} cells but the header has {width}", remedy if self._delimiter else ""
+            )
+        return cells if len(cells) == width else [*cells, *[""] * width][:width]
+
+    def _positions(self, column: Column) -> list[int]:
+        if isinstance(column, int):
+            return [column] if 0 <= column < len(self.header) else []
+        keys = {name_key(name) for name in (column, *self._aliases.get(column, ()))}
+        return [at for at, key in enumerate(self._keys) if key in keys]
+
+    def _cells(self, column: Column, *, optional: bool) -> Sequence[Cell]:
+        at = None if optional and not self.has(column) else self.position(column)
+        return () if at is None else self._columns[at]
+
+    def _read(self, column: Column, parse: Callable[[Cell], T], default: T | None, stand_in: T) -> list[T]:
+        def value(cell: Cell) -> T:
+            if cell != "":
+                return parse(cell)
+            if default is None:
+                raise refusal("is empty")
+            return default
+
+        if cells := self._cells(column, optional=default is not None):
+            return self._each(column, cells, value, stand_in)
+        return [stand_in if default is None else default] * len(self)
+
+    def _each(self, column: Column, cells: Iterable[C], parse: Callable[[C], T], stand_in: T) -> list[T]:
+        """Parse each distinct cell once. A column that is wrong throughout is not listed row by row."""
+        values: list[T] = []
+        known: dict[object, T] = {}
+        faulty = 0
+        for row, cell in enumerate(cells):
+            try:
+                if not isinstance(cell, str):
+                    values.append(parse(cell))
+                else:
+                    values.append(known[cell] if cell in known else known.setdefault(cell, parse(cell)))
+            except InputError as error:
+                faulty += 1
+                if faulty > _FAULTS_PER_COLUMN:
+                    self.fault(row, column, "is faulty too; the rest of this column was not read")
+                    return values + [stand_in] * (len(self) - row)
+                self.faults.adopt(self.place(row, column), error)
+                values.append(stand_in)
+        return values
+
+    def _dated(self, cells: Sequence[Cell]) -> Dialect:
+        if self.dialect.date_order:
+            return self.dialect
+        return replace(self.dialect, date_order=order_shown(cell for cell in set(cells) if isinstance(cell, str)))
+
+    def _plain_numbers(self, cells: Sequence[Cell]) -> NDArray[np.float64] | None:
+        """The column in one step, if every cell is a number as a program writes it."""
+        kinds = set(map(type, cells))
+        if not kinds <= {int, float}:
+            if kinds != {str} or self.dialect.decimal == "," or not _PLAIN_NUMBERS.fullmatch(lines := _lines(cells)):
+                return None
+            if not self.dialect.decimal and _POINT_OR_THOUSANDS.search(lines) and self._mark(lines) != ".":
+                return None
+        try:
+            return np.array(cells, dtype=np.float64)
+        except ValueError:
+            return None
+
+    def _number_reader(self, cells: Sequence[Cell], minimum: float, maximum: float) -> Callable[[Cell], float]:
+        mark = self.dialect.decimal or self._mark(_lines(cells))
+
+        def number(cell: Cell) -> float:
+            if isinstance(cell, str):
+                value = parse_number(cell, self.dialect.decimal or (mark if mark in readings(cell) else None))
+            elif isinstance(cell, int | float) and not isinstance(cell, bool) and math.isfinite(cell):
+                value = float(cell)
+            else:
+                raise refusal(f"{quoted(cell)} is not a number", "check the format of the cell")
+            if not minimum <= value <= maximum:
+                bound = f"below {minimum:,.15g}" if value < minimum else f"above {maximum:,.15g}"
+                raise refusal(f"{value:.15g} is {bound}")
+            return value
+
+        return number
+
+    def _mark(self, lines: str) -> DecimalMark | None:
+        """A column's decimal mark: by its own numbers, else by the file's, else the point if commas only delimit."""
+        if "." not in lines and "," not in lines:
+            return None
+        if marks := marks_shown(lines) or self._marks_in_file:
+            return next(iter(marks)) if len(marks) == 1 else None
+        return "." if self._delimiter == "," and "," not in lines else None
+
+    @cached_property
+    def _marks_in_file(self) -> set[DecimalMark]:
+        # An id such as 1.1 says nothing about the numbers.
+        columns = [cells for key, cells in zip(self._keys, self._columns, strict=True) if not _LABELS.search(key)]
+        return marks_shown("\n".join(map(_lines, columns)))
+
+
+def _lines(cells: Iterable[Cell]) -> str:
+    return "\n".join([cell for cell in cells if isinstance(cell, str)])
