@@ -9,7 +9,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
 class Dialect(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True):
-    """How a file was written. A choice left as None is taken from the file, and is a fault where the file leaves it open.
+    """How a file was written. What is None is taken from the file, and is a fault where the file leaves it open.
 
     `timezone` is the zone of times that state none, such as Europe/Berlin. `repeated_hour` says which of the two is
     meant by a local time in the hour that comes twice when the clocks go back.

@@ -132,9 +132,8 @@ def _is_shallow(encoded: bytes) -> bool:
     skeleton = encoded.translate(_SQUARE, _NOT_STRUCTURE).replace(b'""', b"")
     brackets = b"".join(skeleton.split(b'"')[::2])
     for _ in range(MAX_DEPTH):
-        if not (brackets := brackets.replace(b"[]", b"")):
-            return True
-    return False
+        brackets = brackets.replace(b"[]", b"")
+    return not brackets
 
 
 def _keeps_every_key(encoded: bytes, raw: object) -> bool:
