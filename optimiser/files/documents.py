@@ -11,7 +11,7 @@ import tomllib
 from collections import Counter
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import msgspec
 
@@ -65,9 +65,9 @@ def parse_json(
             content = decode(bytes(content), "utf-8" if strict else dialect.encoding)
         raw = _parse_slowly(content)
         _inspect(raw, "", 0, faults)
-    elif not takes_naive_times(kind):
+    elif decoder := _decoder(cast(Any, kind)):
         try:
-            return _decoder(kind).decode(encoded)  # type: ignore[no-any-return]
+            return cast(T, decoder.decode(encoded))
         except msgspec.ValidationError:
             pass
     return _fit(raw, kind, faults, strict, dialect)
@@ -119,8 +119,8 @@ def _fit(raw: object, kind: type[T], faults: Faults, strict: bool, dialect: Dial
 
 
 @cache
-def _decoder(kind: Any) -> msgspec.json.Decoder[Any]:
-    return msgspec.json.Decoder(kind)
+def _decoder(kind: Any) -> msgspec.json.Decoder[Any] | None:
+    return None if takes_naive_times(kind) else msgspec.json.Decoder(kind)
 
 
 def _is_shallow(encoded: bytes) -> bool:

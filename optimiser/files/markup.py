@@ -55,7 +55,7 @@ def _declared_code_page(content: bytes) -> str | None:
 
 class _Builder:
     def __init__(self) -> None:
-        self.parser = DefusedXMLParser(target=self, forbid_dtd=True)  # type: ignore[arg-type]
+        self.parser = DefusedXMLParser(target=self, forbid_dtd=True)
         self.top = Node("", 0, [])
         self._open: list[tuple[Node, list[str]]] = [(self.top, [])]
         self._elements = 0

@@ -213,7 +213,8 @@ class Table:
             parts[0] = [re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in parts[0]]
         texts = [" ".join(cells) if all(cells) else "" for cells in zip(*parts, strict=True)]
         dialect = self._dated(parts[0])
-        series = self._each(column, texts, lambda text: instants(text, dialect) if text else (_NO_TIME,), (_NO_TIME,))
+        unread: tuple[datetime, ...] = (_NO_TIME,)
+        series = self._each(column, texts, lambda text: instants(text, dialect) if text else unread, unread)
         if in_order:
             series = settle_by_order(series)
         return self._each(column, range(len(self)), lambda row: choose(texts[row], series[row], dialect), _NO_TIME)
