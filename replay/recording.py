@@ -1,0 +1,123 @@
+"""Recording what the daemon receives and decides, so that every cycle can be run again exactly."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import Annotated
+
+from msgspec import Meta, Raw, Struct, structs
+
+from optimiser.activation.gates import gate_of
+from optimiser.activation.intake import Intake
+from optimiser.activation.intake_state import IntakeState, encode_state
+from replay.records import FORMAT, VERSION, Closed, End, Header, HeldBids, Missed, Received, Reloaded, Solved
+from replay.segments import SegmentWriter, prune
+
+_IDLE_PERIODS = 1.5
+"""With no gate for this long, as on a standby, records are flushed and segments turned without waiting for one."""
+
+_LONGEST_SOLVE_S = 60.0
+
+
+class RecordingSettings(Struct, frozen=True, forbid_unknown_fields=True):
+    """The `[recording]` table. Nothing is deleted unless `keep_days` or `keep_gb` is set."""
+
+    directory: Annotated[str, Meta(min_length=1)] = "var/log"
+    segment_s: Annotated[float, Meta(ge=0.1, le=7 * 86_400)] = 3600.0
+    keep_days: Annotated[float, Meta(gt=0)] | None = None
+    keep_gb: Annotated[float, Meta(gt=0)] | None = None
+
+
+class Recorder:
+    """Tell it of every call on the intake, in the order of the calls and from one thread.
+
+    Its methods only queue, and never fail. `on_failure` is called from the writing thread when records are lost;
+    a new segment is then tried after each cycle.
+    """
+
+    def __init__(
+        self,
+        settings: RecordingSettings,
+        instance: str,
+        intake: Intake,
+        now: float,
+        on_failure: Callable[[OSError], None] = lambda _: None,
+    ) -> None:
+        self._settings, self._instance, self._intake = settings, instance, intake
+        self._software = f"aofd {version('aofd')}"
+        self._now, self._last_gate = now, -math.inf
+        self._solving = False
+        self._writer = SegmentWriter(
+            Path(settings.directory),
+            lambda path: prune(path, settings.keep_days, settings.keep_gb),
+            on_failure,
+            _IDLE_PERIODS * intake.settings.period_s,
+        )
+        self._open()
+
+    def message(
+        self, topic: str, payload: bytes, received: float, retained: bool = False, errors: Sequence[str] = ()
+    ) -> None:
+        """Call this after `Intake.accept`, whatever its verdict."""
+        try:
+            record = Received(received, topic, payload.decode(), b"", retained, tuple(errors))
+        except UnicodeDecodeError:
+            record = Received(received, topic, "", payload, retained, tuple(errors))
+        self._writer.put(record, len(topic) + len(payload))
+        self._now = received
+        idle = min(abs(received - self._last_gate), abs(received - self._opened)) > self._writer.idle_s
+        # A slow cycle's result belongs in the segment of its gate, but one that never comes must not stop rotation.
+        solving = self._solving and abs(received - self._last_gate) < _LONGEST_SOLVE_S
+        if idle and not solving:
+            self._turn_if_due()
+
+    def gate(self, cycle: int, term: int, previous_flows: Mapping[str, float]) -> None:
+        """Call this with `Intake.snapshot`, with no message between the two."""
+        self._last_gate = gate_of(cycle, self._intake.settings.period_s)
+        self._now, self._solving = max(self._now, self._last_gate), True
+        self._writer.put(Closed(self._last_gate, cycle, term, dict(previous_flows)))
+
+    def result(self, cycle: int, output: bytes) -> None:
+        """Call this once the corrections are out. The work of writing starts here, furthest from the next gate."""
+        self._writer.put(Solved(cycle, Raw(output)), len(output))
+        self._solving = False
+        self._turn_if_due()
+        self._writer.flush()
+
+    def missed(self, first_cycle: int, count: int) -> None:
+        self._writer.put(Missed(gate_of(first_cycle, self._intake.settings.period_s), first_cycle, count))
+
+    def reconfigured(self, now: float) -> None:
+        """Call this after `Intake.reconfigure`."""
+        self._now = now
+        self._writer.idle_s = _IDLE_PERIODS * self._intake.settings.period_s
+        self._writer.put(Reloaded(now, self._intake.network, self._intake.settings))
+
+    def close(self) -> None:
+        """Wait a few seconds at most for everything to be written."""
+        self._writer.put(End(self._now))
+        self._writer.close()
+
+    def _turn_if_due(self) -> None:
+        length_s = self._settings.segment_s
+        if self._writer.broken or self._now // length_s != self._opened // length_s:
+            self._writer.put(End(self._now))
+            self._open()
+
+    def _open(self) -> None:
+        intake, state = self._intake, self._intake.state()
+        without_bids = Raw(encode_state(structs.replace(state, bids={})))
+        header = Header(
+            FORMAT, VERSION, self._now, self._instance, self._software, intake.network, intake.settings, without_bids
+        )
+        self._opened = self._now
+        self._writer.open(header, _held_bids(state))
+        self._writer.flush()
+
+
+def _held_bids(state: IntakeState) -> Iterator[HeldBids]:
+    """Lazy, so that it is the writing thread that encodes them."""
+    for area, lists in state.bids.items():
+        for held in lists:
+            yield HeldBids(area, Raw(encode_state(held)))
