@@ -1,0 +1,91 @@
+"""Finding and opening the files of an input folder, under any of the names that chapter 3 and the annex give them."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from optimiser.day_ahead.case import MARKETS
+from optimiser.errors import Fault, InputError
+from optimiser.files.dialect import Dialect
+from optimiser.files.tables import Table, read_table
+
+_SUFFIXES = (".csv", ".xlsx")
+
+
+class Form(NamedTuple):
+    """A kind of file: its names and its id column's, the usual one first, and the other columns that it must have."""
+
+    names: Sequence[str]
+    id_names: Sequence[str]
+    columns: Sequence[str] = ()
+
+
+_GENERATOR_ID = ("gen_id", "generator", "gen")
+_LOAD_ID = ("load_id", "load")
+
+BUSES = Form(["buses"], ["bus", "bus_id"], ["zone"])
+BRANCHES = Form(["branches"], ["branch", "line", "branch_id"], ["bus0", "bus1", "x", "s_nom"])
+GENERATORS = Form(["generators", "generator"], _GENERATOR_ID, ["bus"])
+LOADS = Form(["loads_info", "load_info", "loads"], _LOAD_ID, ["bus"])
+OFFER_PRICES = Form(["gen_bid_prices", "gen_bids_prices"], _GENERATOR_ID)
+OFFER_QUANTITIES = Form(["gen_bid_qnt", "gen_bids_qnt"], _GENERATOR_ID)
+DEMAND_PRICES = Form(["load_bid_prices", "loads_bid_prices", "load_bids_prices"], _LOAD_ID)
+DEMAND_QUANTITIES = Form(["load_bid_qnt", "loads_bid_qnt", "load_bids_qnt"], _LOAD_ID)
+BLOCKS = Form(["block_orders", "block_bids", "blocks"], ["block_id", "block"], ["zone", "side", "price"])
+REQUIREMENTS: Mapping[str, Form] = {
+    "secondary": Form(["sec_req", "sec_rec"], ["zone"]),
+    "tertiary": Form(["ter_req", "ter_rec"], ["zone"]),
+}
+
+
+class Sheet(NamedTuple):
+    """A file's table, and where its ids stand."""
+
+    table: Table
+    id_column: int
+
+    def ids(self) -> list[str]:
+        return self.table.texts(self.id_column)
+
+
+class Folder:
+    """The folder that holds `network`, or the one above it if that is called `inputs`. Names match in any case."""
+
+    def __init__(self, path: Path, dialect: Dialect) -> None:
+        if not path.is_dir():
+            cause = "is a file, not a folder" if path.exists() else "there is no such folder"
+            raise InputError(Fault(str(path), cause, "name the folder that holds network/ and energy/"))
+        self.path = path if _entries(path, ["network"]) else next(iter(_entries(path, ["inputs"])), path)
+        self.dialect = dialect
+
+    def markets(self) -> list[str]:
+        """The markets that have a folder."""
+        return [name for name in MARKETS if self.part(name).is_dir()]
+
+    def part(self, name: str) -> Path:
+        return next(iter(_entries(self.path, [name])), self.path / name)
+
+    def find(self, part: str, form: Form) -> Path | None:
+        """The file of this form. A workbook counts only where there is no CSV file."""
+        for suffix in _SUFFIXES:
+            found = _entries(self.part(part), [name + suffix for name in form.names])
+            if len(found) > 1:
+                raise InputError(Fault(str(found[0]), f"{found[1].name} is another name for this file", "keep one"))
+            if found:
+                return found[0]
+        return None
+
+    def open(self, part: str, form: Form) -> Sheet:
+        if (path := self.find(part, form)) is None:
+            remedy = "add it" if part == "network" else f"add it, or leave {part} out of --markets"
+            raise InputError(Fault(str(self.part(part) / f"{form.names[0]}.csv"), "the file is missing", remedy))
+        # The first period marks the header of a table whose id column has no name.
+        table = read_table(path, form.columns or ["1"], dialect=self.dialect)
+        named = [name for name in (*form.id_names, "id", "name", "Unnamed: 0") if table.has(name)]
+        position = 0 if not named and table.header[0] == "" else table.position(named[0] if named else form.id_names[0])
+        table.check()
+        return Sheet(table, position or 0)
+
+
+def _entries(folder: Path, names: Sequence[str]) -> list[Path]:
+    return sorted(entry for entry in folder.iterdir() if entry.name.lower() in names) if folder.is_dir() else []

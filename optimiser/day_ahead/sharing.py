@@ -1,0 +1,197 @@
+"""Volumes: of all the solutions of greatest welfare, the one with the least sum of rejected**2 / offered.
+
+There is exactly one. It shares pro rata between equal prices, across zones too as far as branches and gradients
+allow, and where a seller and a buyer name the same price it lets them trade.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimiser.arrays import Floats, Indices, Mask
+from optimiser.control import Control
+from optimiser.day_ahead.book import PRICE_TOLERANCE, VOLUME_TOLERANCE, Book
+from optimiser.day_ahead.network import Domain
+from optimiser.day_ahead.projection import Constraint, nearest, row_space, stretches
+from optimiser.day_ahead.welfare import Optimum
+from optimiser.errors import SolveError
+
+_FIXED = -1
+_BROKEN = VOLUME_TOLERANCE / 10
+
+
+class _Lots(NamedTuple):
+    """The tied orders, in lots that move as one, numbered in the order of their first periods.
+
+    A lot is the sellers or the buyers of a zone and period that have no gradient, or else one unit over the periods
+    that held gradients chain together. Its `shift` is the change of its supply in each of its periods, and costs
+    ((shift - wish) / give)**2.
+    """
+
+    zone: Indices
+    first: Indices
+    last: Indices
+    least: Floats
+    most: Floats
+    wish: Floats
+    give: Floats
+
+
+class _Steps(NamedTuple):
+    """Gradients as `shift[rising] - shift[falling] <= room`, between the period `period` and the next."""
+
+    rising: Indices
+    falling: Indices
+    room: Floats
+    period: Indices
+
+
+def share_pro_rata(book: Book, domain: Domain, optimum: Optimum, control: Control) -> Optimum:
+    """The optimum with its supply and net positions settled."""
+    periods = book.shape[1]
+    orders, lot, pooled = _find_lots(book, optimum)
+    rows, period = np.divmod(orders, periods)
+    quantity, supply = book.quantity.flat[orders], optimum.supply.flat[orders]
+    # Within a pool the shares are equal from the start, and stay so.
+    share = np.where(pooled, quantity / np.bincount(lot, quantity)[lot], 1.0)
+    supply = np.where(pooled, share * np.bincount(lot, supply)[lot], supply)
+
+    weight = np.bincount(lot, share**2 / quantity)
+    lots = _Lots(
+        zone=_least(lot, book.zone[rows]).astype(np.intp),
+        first=_least(lot, period).astype(np.intp),
+        last=-_least(lot, -period).astype(np.intp),
+        least=-_least(lot, supply / share),
+        most=_least(lot, (quantity - supply) / share),
+        wish=np.bincount(lot, (quantity * book.sells[rows] - supply) * share / quantity) / weight,
+        give=weight**-0.5,
+    )
+    steps = _gradient_steps(book, optimum, orders, lot, lots)
+    moved = share * _shifts(lots, steps, domain, optimum, control)[lot]
+
+    settled, net_positions = optimum.supply.copy(), optimum.net_positions.copy()
+    settled.flat[orders] = (supply + moved).clip(0, quantity)
+    np.add.at(net_positions, (book.zone[rows], period), moved)
+    return optimum._replace(supply=settled, net_positions=net_positions)
+
+
+def _find_lots(book: Book, optimum: Optimum) -> tuple[Indices, Indices, Mask]:
+    """The flat indices of the orders that may move, the lot of each, and whether that lot is a pool."""
+    zones, periods = book.shape
+    orders = np.flatnonzero(optimum.tied)
+    rows, period = np.divmod(orders, periods)
+    unit = _gradient_index(book)[rows]
+    pooled = unit == _FIXED
+    # The padding reads as not held: before the first period, after the last, and for a unit with no gradient.
+    held = np.pad(optimum.held, ((0, 1), (1, 1)))
+    to_previous, to_next = held[unit, period], held[unit, period + 1]
+    follows = to_previous & (np.diff(orders, prepend=-2) == 1)
+    chain = np.cumsum(~follows) - 1
+    # A chain that is held to an order which cannot move cannot move either.
+    anchored = (to_previous & ~follows) | (to_next & ~np.append(follows[1:], False))
+    free = np.bincount(chain, anchored)[chain] == 0
+    name = np.where(pooled, 2 * book.zone[rows] + book.sells[rows], 2 * zones + rows)
+    key = period[~follows][chain] * (2 * zones + len(book.ids)) + name
+    return orders[free], np.unique(key[free], return_inverse=True)[1], pooled[free]
+
+
+def _gradient_steps(book: Book, optimum: Optimum, orders: Indices, lot: Indices, lots: _Lots) -> _Steps:
+    """The gradients between two lots. Those between a lot and a fixed order narrow the lot's range, in place."""
+    lot_of = np.full(book.price.shape, _FIXED)
+    lot_of.flat[orders] = lot
+    lot_of = lot_of[book.gradients.rows]
+    units, period = (lot_of[:, :-1] != lot_of[:, 1:]).nonzero()
+    before, after = lot_of[units, period], lot_of[units, period + 1]
+    rising, falling = np.append(after, before), np.append(before, after)
+    room = np.concatenate([room[units, period] for room in book.gradients.room(optimum.supply)]).clip(min=0)
+    np.minimum.at(lots.most, rising[falling == _FIXED], room[falling == _FIXED])
+    np.maximum.at(lots.least, falling[rising == _FIXED], -room[rising == _FIXED])
+    both = (rising != _FIXED) & (falling != _FIXED)
+    return _Steps(rising[both], falling[both], room[both], np.tile(period, 2)[both])
+
+
+def _shifts(lots: _Lots, steps: _Steps, domain: Domain, optimum: Optimum, control: Control) -> Floats:
+    """Solve each stretch of periods by itself, and join two stretches when that breaks a gradient between them."""
+    boundaries = np.arange(optimum.prices.shape[1] - 1)
+    joined = ((lots.first[:, None] <= boundaries) & (boundaries < lots.last[:, None])).any(axis=0)
+    shift = np.zeros(len(lots.zone))
+    solved: set[tuple[int, int]] = set()
+    while True:
+        for start, end in set(stretches(joined)) - solved:
+            own = slice(*np.searchsorted(lots.first, [start, end]))
+            if own.stop - own.start > 1:
+                inside = (start <= steps.period) & (steps.period < end - 1)
+                rising, falling, room, period = (part[inside] for part in steps)
+                own_steps = _Steps(rising - own.start, falling - own.start, room, period)
+                own_lots = _Lots(*(part[own] for part in lots))  # type: ignore[arg-type]
+                shift[own] = _Stretch(own_lots, own_steps, domain, optimum, start, end).solve(control)
+            solved.add((start, end))
+        broken = steps.period[shift[steps.rising] - shift[steps.falling] - steps.room > _BROKEN]
+        if joined[broken].all():
+            return shift
+        joined[broken] = True
+
+
+class _Stretch:
+    """The tie-break of some periods, in the coordinates shift / give, where its cost is a plain distance."""
+
+    def __init__(self, lots: _Lots, steps: _Steps, domain: Domain, optimum: Optimum, start: int, end: int) -> None:
+        self.lots, self.steps, self.domain = lots, steps, domain
+        periods = np.arange(start, end)[:, None]
+        self.covers = (lots.first <= periods) & (periods <= lots.last)
+        self.net_positions = optimum.net_positions[:, start:end]
+        self.congested = optimum.shadow_prices[:, start:end] > PRICE_TOLERANCE
+
+    def solve(self, control: Control) -> Floats:
+        """Each period stays in balance, and each branch with a shadow price stays at its limit."""
+        lots = self.lots
+        limits, periods = self.congested.nonzero()
+        unchanged = np.vstack([self.covers, self.covers[periods] * self.domain.weights[limits][:, lots.zone]])
+        level = row_space(unchanged * lots.give)
+        if len(level) == len(lots.give):
+            return np.zeros(len(level))
+        point = nearest(lots.wish / lots.give, level, self._broken, control)
+        if point is None:
+            raise SolveError("the tie-break of volumes lost its footing")
+        return point * lots.give
+
+    def _broken(self, point: Floats) -> Constraint | None:
+        shift = point * self.lots.give
+        found = self._broken_range_or_gradient(shift) or self._overload(shift)
+        return None if found is None else (found[0] * self.lots.give, found[1])
+
+    def _broken_range_or_gradient(self, shift: Floats) -> Constraint | None:
+        lots, steps, count = self.lots, self.steps, len(shift)
+        values = np.concatenate([shift, -shift, shift[steps.rising] - shift[steps.falling]])
+        bounds = np.concatenate([lots.most, -lots.least, steps.room])
+        worst = int((values - bounds).argmax())
+        if values[worst] - bounds[worst] <= _BROKEN:
+            return None
+        normal = np.zeros(count)
+        if worst < 2 * count:
+            normal[worst % count] = 1 if worst < count else -1
+        else:
+            normal[[steps.rising[worst - 2 * count], steps.falling[worst - 2 * count]]] = 1, -1
+        return normal, bounds[worst]
+
+    def _overload(self, shift: Floats) -> Constraint | None:
+        weights = self.domain.weights
+        in_zone = self.lots.zone == np.arange(weights.shape[1])[:, None]
+        room = (self.domain.room[:, None] - weights @ self.net_positions).clip(min=0)
+        excess = weights @ ((in_zone * shift) @ self.covers.T) - room
+        if excess.max(initial=0) <= _BROKEN:
+            return None
+        limit, period = np.unravel_index(excess.argmax(), excess.shape)
+        return weights[limit, self.lots.zone] * self.covers[period], room[limit, period]
+
+
+def _gradient_index(book: Book) -> Indices:
+    index = np.full(len(book.ids), _FIXED)
+    index[book.gradients.rows] = np.arange(len(book.gradients.rows))
+    return index
+
+
+def _least(lot: Indices, values: Floats | Indices) -> Floats:
+    least = np.full(lot.max(initial=-1) + 1, np.inf)
+    np.minimum.at(least, lot, values.astype(float))
+    return least
