@@ -1,0 +1,35 @@
+"""The Nordic reserve capacity market, as the command line, the jobs and the HTTP routes see it."""
+
+from msgspec.structs import astuple
+
+from daemon.markets import Market, Summary
+from optimiser.files.writing import csv_bytes
+from optimiser.reserve_capacity import Case, Result, clear, read_case
+
+
+def _summarise(result: Result) -> Summary:
+    return {
+        "status": result.status,
+        "total_cost_eur": result.total_cost,
+        "gap": result.optimality_gap,
+        "accepted_bids": sum(any(point.accepted_volume for point in bid.points) for bid in result.bids),
+    }
+
+
+def _files(_: Case, result: Result) -> dict[str, bytes]:
+    """The result's three long lists, for a spreadsheet."""
+    zone_header = "hour biddingZone direction clearingPrice approximatePrice demandRelaxed prodMinRelaxed"
+    line_header = "hour biddingZoneIn biddingZoneOut direction reservedCapacity"
+    points = ((bid.id, point.hour, point.accepted_volume) for bid in result.bids for point in bid.points)
+    return {
+        "zones.csv": csv_bytes(zone_header.split(), map(astuple, result.bidding_zone_results)),
+        "reservations.csv": csv_bytes(line_header.split(), map(astuple, result.transfer_capacities)),
+        "bids.csv": csv_bytes(("id", "hour", "acceptedVolume"), points),
+    }
+
+
+def _failure(result: Result) -> str | None:
+    return f"{result.status}: {' '.join(result.log)}" if result.status in ("TIMEOUT", "FAIL") else None
+
+
+MARKET = Market(read_case, clear, _summarise, _files, _failure)

@@ -1,0 +1,55 @@
+"""Which exchanges are congested, by direction and line: approximately (2.3) and in full (2.4)."""
+
+import numpy as np
+
+from optimiser.arrays import Floats, Indices, Mask
+from optimiser.highs import INF, OutOfTimeError
+from optimiser.reserve_capacity.formulation import Formulation
+from optimiser.reserve_capacity.grid import TOLERANCE_MW
+from optimiser.reserve_capacity.routing import least_flow
+from optimiser.reserve_capacity.searching import TOLERANCE_EUR, minimise
+from optimiser.reserve_capacity.steps import Run, Solved
+
+MARKUP_EUR_PER_MW = 0.1
+RESOLVE_LIMIT_S = 60.0
+
+
+def capacity_mw(form: Formulation, allocation: Floats) -> Floats:
+    """Each line's limit, after any fallback."""
+    return form.grid.lines.capacity_mw + allocation[form.raised]
+
+
+def approximate_congestion(form: Formulation, flow_mw: Floats, limit_mw: Floats) -> Mask:
+    """Uncongested only if 0 < flow < CZC. A line with no room for another `czcStep` is full."""
+    room_mw = form.config.czc_step - TOLERANCE_MW if form.config.czc_step else TOLERANCE_MW
+    return ((flow_mw < TOLERANCE_MW) | (limit_mw - flow_mw < room_mw)) & (limit_mw > TOLERANCE_MW)
+
+
+def full_congestion(run: Run, selection: Solved, limit_mw: Floats) -> Mask:
+    """Solve step 2 again for each connection in turn. Raises `OutOfTimeError` if one of them does not finish."""
+    lines = run.form.grid.lines
+    connection = np.where(limit_mw > TOLERANCE_MW, lines.zone_out * len(run.form.grid.zones.ids) + lines.zone_in, -1)
+    connections = np.unique(connection[connection >= 0])
+    congested = np.zeros(run.form.flow.shape, dtype=bool)
+    for number, each in enumerate(connections, 1):
+        opened = (connection == each).nonzero()[0]
+        stage = f"step 4, congestion {number} of {len(connections)}"
+        congested[:, opened] = _wants_more(run, selection, opened, stage)
+    return congested
+
+
+def _wants_more(run: Run, selection: Solved, opened: Indices, stage: str) -> Mask:
+    """Where the flow outgrows step 1's reservation, if more CZC at the markup lowers the objective."""
+    form, before = run.form, selection.values
+    if run.control.over():
+        raise OutOfTimeError(stage)
+    extra = form.raised[opened]
+    programme = selection.programme.with_bounds(extra, before[extra], INF).with_costs(extra, MARKUP_EUR_PER_MW)
+    outcome = minimise(programme, run.goal(stage), run.control.within(RESOLVE_LIMIT_S), before, around=extra)
+    if outcome.values is None or not outcome.reached:
+        raise OutOfTimeError(stage)
+    after = outcome.values
+    if programme.cost @ (before - after) < TOLERANCE_EUR or (after - before)[extra].max() < TOLERANCE_MW:
+        return np.zeros((2, len(opened)), dtype=bool)
+    after = least_flow(form, programme.with_bounds(extra, after[extra], after[extra]), after, run.control)
+    return form.flow_mw(after)[:, opened] > before[form.reserved[opened]] + before[extra] + TOLERANCE_MW

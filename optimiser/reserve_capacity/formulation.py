@@ -1,0 +1,262 @@
+"""The MILP of 3.1. It is laid out once, as step 0; the later steps change only its bounds and costs."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optimiser.arrays import Floats, Indices
+from optimiser.control import Control
+from optimiser.highs import INF, Problem
+from optimiser.reserve_capacity import cuts
+from optimiser.reserve_capacity.book import Book, Limited
+from optimiser.reserve_capacity.case import Config
+from optimiser.reserve_capacity.grid import Grid, Limits
+from optimiser.reserve_capacity.programme import Programme
+
+
+class Relaxation(NamedTuple):
+    """One kind of soft constraint: its penalty columns by area, and their totals' rows by direction and hour."""
+
+    columns: Indices
+    totals: Indices
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """Where each variable and each family of rows lies in `programme`."""
+
+    config: Config
+    grid: Grid
+    book: Book
+    programme: Programme
+    bids: Indices
+    """Every column that says something of a bid."""
+    steps: Indices
+    """By point."""
+    flow: Indices
+    """By direction and line, in units of `czcStep` if there is one."""
+    reserved: Indices
+    """By line, up to its capacity."""
+    raised: Indices
+    """By line, beyond its capacity."""
+    relaxations: tuple[Relaxation, Relaxation, Relaxation]
+    """Of demand, of the zones' minima and of the macro areas' minima."""
+    area_rows: Indices
+    bottleneck_rows: Indices
+    total_raised_row: Indices
+    requirement: cuts.Requirement
+
+    @property
+    def penalties(self) -> Indices:
+        return np.concatenate([relaxation.columns.ravel() for relaxation in self.relaxations])
+
+    @property
+    def czc(self) -> Indices:
+        return np.concatenate([self.reserved, self.raised])
+
+    def accepted_mw(self, values: Floats) -> Floats:
+        return self.book.points.step_mw * values[self.steps]
+
+    def flow_mw(self, values: Floats) -> Floats:
+        return values[self.flow] * (self.config.czc_step or 1.0)
+
+    def cost_of(self, columns: Indices, values: Floats) -> float:
+        return float(self.programme.cost[columns] @ values[columns])
+
+
+class _Layout(Problem):
+    """A problem that remembers in which hours each column acts."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.spans: list[Indices] = []
+
+    def timed(
+        self, first: Indices, last: Indices, upper: ArrayLike, cost: ArrayLike = 0.0, *, integer: bool = False
+    ) -> Indices:
+        """Columns from zero to `upper`, in the shape of `first`."""
+        self.spans.append(np.stack([first.ravel(), last.ravel()]))
+        return self.columns(first.shape, 0.0, upper, cost, integer)
+
+
+def formulate(config: Config, grid: Grid, book: Book, control: Control) -> Formulation:
+    layout = _Layout()
+    selected, offer_steps = _bid_volumes(layout, book)
+    steps = offer_steps[book.points.offer]
+    for units in book.exclusive:
+        control.give_way()
+        _exclusive_group(layout, selected[units])
+    for limited in book.limited:
+        control.give_way()
+        running = _running(layout, book, limited, selected, steps)
+        _maximum_duration(layout, running, limited.duration)
+        _resting_time(layout, running, limited.resting_time)
+    bids = np.arange(layout.column_count)
+
+    flow, reserved, raised = _shared_capacity(layout, grid, config.czc_step)
+    total_raised_row = layout.rows(1)
+    layout.terms(total_raised_row, raised)
+    relaxations = (
+        _relaxation(layout, grid.demand_mw, config.penalty_relax_demand_bidding_zone),
+        _relaxation(layout, grid.zones.min_mw, config.penalty_relax_prod_min_bidding_zone),
+        _relaxation(layout, grid.macro_areas.min_mw, config.penalty_relax_prod_min_macro_area),
+    )
+    _demand(layout, grid, book, steps, flow, config.czc_step or 1.0, relaxations[0].columns)
+    area_rows = np.concatenate(
+        [
+            _area_limits(layout, grid.zones, book, steps, relaxations[1].columns),
+            _area_limits(layout, grid.macro_areas, book, steps, relaxations[2].columns),
+        ]
+    )
+    bottleneck_rows = _bottlenecks(layout, book, steps, grid.hours)
+    control.give_way()
+    requirement = cuts.reserve_requirement(layout, grid, book, steps, relaxations[0].columns)
+    cuts.cheapest_first(layout, book, selected, offer_steps)
+
+    first_hour, last_hour = np.concatenate(layout.spans, axis=1)
+    return Formulation(
+        config=config,
+        grid=grid,
+        book=book,
+        programme=Programme.of(layout, first_hour, last_hour),
+        bids=bids,
+        steps=steps,
+        flow=flow,
+        reserved=reserved,
+        raised=raised,
+        relaxations=relaxations,
+        area_rows=area_rows,
+        bottleneck_rows=bottleneck_rows,
+        total_raised_row=total_raised_row,
+        requirement=requirement,
+    )
+
+
+def _bid_volumes(layout: _Layout, book: Book) -> tuple[Indices, Indices]:
+    """Rules 4, 6, 7 and 8: min_steps * selected <= steps <= max_steps * selected.
+
+    Linked offers share one `selected`, and an indivisible offer has no other column (3.3).
+    """
+    points, offers = book.points, book.offers
+    step_cost = np.bincount(points.offer, points.price * points.step_mw, len(offers.unit))
+    first, last = _spans(points.offer, points.hour, points.hour, len(offers.unit))
+    impossible = np.bincount(offers.unit, offers.min_steps > offers.max_steps, book.unit_count) > 0
+    unit_cost = np.bincount(offers.unit, step_cost * ~offers.divisible, book.unit_count)
+    selected = layout.timed(*_spans(offers.unit, first, last, book.unit_count), ~impossible, unit_cost, integer=True)
+
+    steps, each = selected[offers.unit], offers.divisible.nonzero()[0]
+    steps[each] = layout.timed(first[each], last[each], offers.max_steps[each], step_cost[each], integer=True)
+    for rows, bound in (
+        (layout.rows(len(each), 0), offers.min_steps),
+        (layout.rows(len(each), upper=0), offers.max_steps),
+    ):
+        layout.terms(rows, steps[each])
+        layout.terms(rows, selected[offers.unit[each]], -bound[each])
+    return selected, steps
+
+
+def _spans(owner: Indices, first: Indices, last: Indices, count: int) -> tuple[Indices, Indices]:
+    earliest, latest = np.full(count, first.max(initial=0)), np.zeros(count, dtype=np.intp)
+    np.minimum.at(earliest, owner, first)
+    np.maximum.at(latest, owner, last)
+    return earliest, latest
+
+
+def _exclusive_group(layout: _Layout, selected: Indices) -> None:
+    """Rule 9: sum of selected <= 1, where a linked set counts once."""
+    layout.terms(layout.rows(1, upper=1), selected)
+
+
+def _running(layout: _Layout, book: Book, limited: Limited, selected: Indices, steps: Indices) -> Indices:
+    """For each hour from the first to the last, a column that is 1 exactly if any of the points has volume.
+
+    steps <= max_steps * running for each point, and running <= the sum of their steps. Volume counts and not
+    selection, or a bid selected at 0 MW could idle through an hour without starting its rest.
+    """
+    points = limited.points[book.points.step_mw[limited.points] > 0]
+    if not len(points):
+        return points
+    hour, offer = book.points.hour[points], book.points.offer[points]
+    hours = np.arange(hour.min(), hour.max() + 1)
+    running = layout.timed(hours, hours, 1.0, integer=True)
+    # Where a selected offer always has volume, its binary gives the tighter rows.
+    by_volume = book.offers.min_steps[offer] == 0
+    witness = np.where(by_volume, steps[points], selected[book.offers.unit[offer]])
+    forced, allowed = layout.rows(len(points), upper=0), layout.rows(len(hours), 0)
+    layout.terms(forced, witness)
+    layout.terms(forced, running[hour - hours[0]], -np.where(by_volume, book.offers.max_steps[offer], 1))
+    layout.terms(allowed[hour - hours[0]], witness)
+    layout.terms(allowed, running, -1)
+    return running
+
+
+def _maximum_duration(layout: _Layout, running: Indices, duration: int) -> None:
+    """Rule 11: running[t] + ... + running[t + duration] <= duration."""
+    if 0 < duration < len(running):
+        windows = np.lib.stride_tricks.sliding_window_view(running, duration + 1)
+        layout.terms(layout.rows((len(windows), 1), upper=duration), windows)
+
+
+def _resting_time(layout: _Layout, running: Indices, resting_time: int) -> None:
+    """Rule 11: running[t - 1] - running[t] + running[t + k] <= 1, for each k from 1 to resting_time - 1."""
+    for k in range(1, min(resting_time, len(running) - 1)):
+        stop = np.arange(1, len(running) - k)[:, None]
+        layout.terms(layout.rows(stop.shape, upper=1), running[stop + np.array([-1, 0, k])], [1, -1, 1])
+
+
+def _shared_capacity(layout: _Layout, grid: Grid, czc_step: float | None) -> tuple[Indices, Indices, Indices]:
+    """Rule 5: flow <= reserved + raised, for up reserve along a line and for down reserve against it."""
+    lines = grid.lines
+    hours = np.stack([lines.hour, lines.hour])
+    flow = layout.timed(hours, hours, INF, integer=czc_step is not None)
+    reserved = layout.timed(lines.hour, lines.hour, lines.capacity_mw, lines.cost)
+    raised = layout.timed(lines.hour, lines.hour, lines.max_capacity_mw - lines.capacity_mw, lines.cost)
+    rows = layout.rows(flow.shape, upper=0)
+    layout.terms(rows, flow, czc_step or 1.0)
+    layout.terms(rows, reserved, -1)
+    layout.terms(rows, raised, -1)
+    return flow, reserved, raised
+
+
+def _relaxation(layout: _Layout, required_mw: Floats, penalty: float) -> Relaxation:
+    """0 <= penalty <= requirement. Without the upper end a zone could export reserve that nobody holds."""
+    hours = np.indices(required_mw.shape)[2]
+    columns, totals = layout.timed(hours, hours, required_mw, penalty), layout.rows(required_mw.shape[1:])
+    layout.terms(totals, columns)
+    return Relaxation(columns, totals)
+
+
+def _demand(
+    layout: _Layout, grid: Grid, book: Book, steps: Indices, flow: Indices, flow_unit_mw: float, penalty: Indices
+) -> None:
+    """Rule 1: bids + imports - exports + penalty >= demand."""
+    rows = layout.rows(grid.demand_mw.size, grid.demand_mw.ravel())
+    layout.terms(rows[book.points.cell], steps, book.points.step_mw)
+    layout.terms(rows[grid.lines.importer], flow, flow_unit_mw)
+    layout.terms(rows[grid.lines.exporter], flow, -flow_unit_mw)
+    layout.terms(rows, penalty.ravel())
+
+
+def _area_limits(layout: _Layout, limits: Limits, book: Book, steps: Indices, penalty: Indices) -> Indices:
+    """Rules 2 and 3: prodMin - penalty <= the area's bids <= prodMax."""
+    zone, direction, hour = np.unravel_index(book.points.cell, (limits.zones.shape[1], *limits.min_mw.shape[1:]))
+    area, point = limits.zones[:, zone].nonzero()
+    place = area, direction[point], hour[point]
+    limited = (limits.min_mw > 0) | (limits.max_mw < INF)
+    rows, kept = np.zeros(limited.shape, dtype=np.intp), limited[place]
+    # One row serves both ends: a penalty is never of use where the bids reach prodMax.
+    rows[limited] = layout.rows(int(limited.sum()), limits.min_mw[limited], limits.max_mw[limited])
+    layout.terms(rows[place][kept], steps[point[kept]], book.points.step_mw[point[kept]])
+    layout.terms(rows[limited], penalty[limited])
+    return rows[limited]
+
+
+def _bottlenecks(layout: _Layout, book: Book, steps: Indices, hours: int) -> Indices:
+    """Rule 12: the bids of a group <= maxVolume, in each hour."""
+    first = layout.row_count
+    for points, max_mw in book.bottlenecks:
+        rows = layout.rows(hours, upper=max_mw)
+        layout.terms(rows[book.points.hour[points]], steps[points], book.points.step_mw[points])
+    return np.arange(first, layout.row_count)

@@ -1,0 +1,167 @@
+"""Steps 0, 1 and 2 (2.1 and 2.2): the same MILP three times, under the rules of table 1."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from optimiser.arrays import Floats
+from optimiser.control import Control
+from optimiser.highs import INF, OutOfTimeError
+from optimiser.highs.milp import relative_gap
+from optimiser.reserve_capacity import cuts
+from optimiser.reserve_capacity.formulation import Formulation
+from optimiser.reserve_capacity.grid import TOLERANCE_MW
+from optimiser.reserve_capacity.programme import Programme
+from optimiser.reserve_capacity.routing import route
+from optimiser.reserve_capacity.searching import TOLERANCE_EUR, Goal, minimise
+
+# The shares of the time left that a step may take. What it does not need goes to the next.
+_PRELIMINARY_SHARE = 0.25
+_ALLOCATION_SHARE = 0.75
+_SELECTION_SHARE = 0.5
+
+
+class Solved(NamedTuple):
+    """A step's programme, its solution, and a lower bound on its cost of bids and CZC."""
+
+    programme: Programme
+    values: Floats
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(float(self.programme.cost @ self.values) - TOLERANCE_EUR, self.bound)
+
+
+@dataclass
+class Run:
+    """What the steps of one clearing share. `unfinished` lists those that ended short of their gap."""
+
+    form: Formulation
+    control: Control
+    unfinished: list[str] = field(default_factory=list)
+
+    def allowed_gap(self) -> float:
+        """8.2: optimalityGap, and one gapIncrement more for each gapInterval since the clearing began."""
+        config = self.form.config
+        return config.optimality_gap + config.gap_increment * (self.control.elapsed_s // config.gap_interval)
+
+    def goal(self, stage: str) -> Goal:
+        return Goal(stage, self.form.config.random_seed, self.allowed_gap)
+
+    def share(self, share: float) -> Control:
+        return self.control.within(share * self.control.remaining_s)
+
+    def improve(self, known: Solved, goal: Goal, control: Control) -> Solved:
+        """Search on from a solution, unless the bound from an earlier step already shows it to be good enough."""
+        if known.gap <= goal.allowed_gap():
+            return known
+        outcome = minimise(known.programme, goal, control, known.values)
+        assert outcome.values is not None
+        solved = Solved(known.programme, outcome.values, max(known.bound, outcome.bound))
+        if not outcome.reached and solved.gap > goal.allowed_gap():
+            self.unfinished.append(goal.stage)
+        return solved
+
+
+def allocate(run: Run) -> Solved:
+    """Steps 0 and 1."""
+    if run.form.programme.upper[run.form.raised].any():
+        found = _least_raise(run, _find_penalties(run, run.share(_PRELIMINARY_SHARE), preliminary=True))
+        control = run.share(_ALLOCATION_SHARE)
+    else:
+        # With no capacity to add, step 0 solves step 1 as well, so it may take the time of both.
+        control = run.share(_ALLOCATION_SHARE)
+        found = _find_penalties(run, control, preliminary=False)
+    solved = run.improve(found, run.goal("step 1, CZC allocation"), control)
+    programme = solved.programme.with_costs(run.form.penalties, run.form.programme.cost[run.form.penalties])
+    return solved._replace(values=route(run.form, programme, solved.values, run.control))
+
+
+def select_bids(run: Run, allocation: Solved) -> Solved:
+    """Step 2: the cheapest bids under step 1's reservations, free of the area limits unless the case keeps them."""
+    form, values = run.form, allocation.values.copy()
+    programme = allocation.programme.with_bounds(form.czc, values[form.czc], values[form.czc]).with_costs(form.czc, 0)
+    programme = programme.with_row_bounds(form.total_raised_row, -INF, INF)
+    bound = allocation.bound - form.cost_of(form.czc, values)
+    if len(form.area_rows) and not form.config.keep_area_limits:
+        programme, bound = programme.with_row_bounds(form.area_rows, -INF, INF), -math.inf
+    return run.improve(Solved(programme, values, bound), run.goal("step 2, bid selection"), run.share(_SELECTION_SHARE))
+
+
+def traded(run: Run, selection: Solved) -> Floats:
+    """Step 2's solution with the least of step 1's reservations that it needs."""
+    form, values = run.form, selection.values
+    programme = replace(selection.programme, cost=form.programme.cost).with_bounds(form.czc, 0, values[form.czc])
+    return route(form, programme, values, run.control)
+
+
+def _find_penalties(run: Run, control: Control, *, preliminary: bool) -> Solved:
+    """Step 0, with CZC at its maximum. Returns its solution as a start for step 1."""
+    form, goal = run.form, run.goal("step 0, penalties")
+    if preliminary and not form.book.bottlenecks:
+        goal = replace(goal, good_enough=_cost_of_any_relaxation(form, control))
+    outcome = minimise(form.programme, goal, control)
+    if outcome.values is None and not run.control.over():
+        outcome = minimise(form.programme, replace(goal, good_enough=math.inf), run.control)._replace(reached=False)
+    if outcome.values is None:
+        raise OutOfTimeError("step 0 found no solution")
+    values = route(form, form.programme, outcome.values, run.control)
+    penalty_cost = form.cost_of(form.penalties, values)
+    # No more search could have lowered a penalty of nothing.
+    if not outcome.reached and (penalty_cost > TOLERANCE_EUR or form.book.bottlenecks):
+        run.unfinished.append(goal.stage)
+    return Solved(_fix_bottlenecks(form, _fix_penalties(form, values), values), values, outcome.bound - penalty_cost)
+
+
+def _cost_of_any_relaxation(form: Formulation, control: Control) -> float:
+    """An objective under which step 0 relaxes nothing, and so has nothing more to find out.
+
+    Each MW relaxed lifts the LP's minimum by at least its reduced cost, and none is relaxed by less than the grain
+    of the auction's volumes.
+    """
+    model = form.programme.model(relaxed=True)
+    try:
+        model.solve(control.remaining_s)
+    except OutOfTimeError:
+        return -math.inf
+    grid, penalties = form.grid, form.penalties[form.programme.upper[form.penalties] > 0]
+    tables = (grid.demand_mw, grid.zones.min_mw, grid.macro_areas.min_mw, grid.lines.max_capacity_mw)
+    volumes = [form.book.points.step_mw, np.array([form.config.czc_step or 0]), *(table.ravel() for table in tables)]
+    least_rise = float(model.reduced_costs()[penalties].min(initial=1e9))
+    return model.objective() + cuts.grain_mw(np.concatenate(volumes)) * least_rise - TOLERANCE_EUR
+
+
+def _fix_penalties(form: Formulation, values: Floats) -> Programme:
+    """Rule 10: each kind of penalty <= step 0's total for the direction and hour, and no longer at a cost."""
+    programme = form.programme.with_costs(form.penalties, 0)
+    for columns, totals in form.relaxations:
+        total_mw = values[columns].sum(axis=0)
+        programme = programme.with_row_bounds(totals, -INF, total_mw)
+        programme = programme.with_bounds(columns, 0, np.minimum(programme.upper[columns], total_mw))
+    soft_rows, hard_rows, grain_mw = form.requirement
+    demand_mw = (form.grid.demand_mw - values[form.relaxations[0].columns]).sum(axis=0)
+    programme = programme.with_row_bounds(soft_rows, -INF, INF)
+    return programme.with_row_bounds(hard_rows, cuts.rounded_up(demand_mw, grain_mw), INF)
+
+
+def _fix_bottlenecks(form: Formulation, programme: Programme, values: Floats) -> Programme:
+    """After step 0, a bid of a bottleneck group may have at most its volume there."""
+    for points, _ in form.book.bottlenecks:
+        columns = form.steps[points[form.book.points.step_mw[points] > 0]]
+        programme = programme.with_bounds(columns, 0, values[columns])
+    return programme.with_row_bounds(form.bottleneck_rows, -INF, INF)
+
+
+def _least_raise(run: Run, found: Solved) -> Solved:
+    """The fallback of step 1: CZC is raised by the least total at which step 0's penalties suffice, mostly nothing."""
+    form, programme = run.form, found.programme
+    goal = Goal("step 1, fallback", form.config.random_seed, good_enough=TOLERANCE_MW)
+    raising = Solved(programme.with_objective(form.raised), found.values, 0.0)
+    values = run.improve(raising, goal, run.share(_PRELIMINARY_SHARE)).values
+    total_mw = values[form.raised].sum()
+    programme = programme.with_row_bounds(form.total_raised_row, -INF, total_mw)
+    programme = programme.with_bounds(form.raised, 0, np.minimum(programme.upper[form.raised], total_mw))
+    return Solved(programme, values, found.bound)
