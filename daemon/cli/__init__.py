@@ -1,5 +1,6 @@
 """The `aofd` command. It exits with 0 when done, 1 for no solution or a failed verification, and 2 for bad input."""
 
+import os
 import sys
 from typing import NoReturn
 
@@ -29,6 +30,8 @@ def aofd() -> None:
 
 
 def main() -> None:
+    # NumPy's matrices are small here, and its idle threads would spin on the core that the cycle needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         aofd(prog_name="aofd")
     except InputError as error:

@@ -3,34 +3,15 @@
 from typing import Any
 
 import numpy as np
-from highspy import HessianFormat, Highs, HighsModelStatus, HighsStatus, MatrixFormat, ObjSense
+from highspy import HessianFormat, HighsModelStatus, MatrixFormat, ObjSense
 from numpy.typing import ArrayLike
 
 from optimiser.arrays import Floats, Indices
-from optimiser.errors import SolveError
+from optimiser.highs.instance import SOLVED, Option, accepted, failure, new_instance, run
 from optimiser.highs.problem import INF, Problem, pack
 
 DUAL_TOLERANCE = 1e-7
 """A dual value under this is zero."""
-
-Option = bool | int | float | str
-
-_OPTIONS: dict[str, Option] = {
-    "output_flag": False,
-    # Instances in separate threads are safe only while none of them uses the global scheduler.
-    "threads": 1,
-    # The default of 1e-7 fails on columns with no curvature, and 0 gives wrong answers marked optimal.
-    "qp_regularization_value": 1e-12,
-    "qp_iteration_limit": 100_000,
-}
-
-
-class InfeasibleError(SolveError):
-    """No point meets the constraints."""
-
-
-class OutOfTimeError(SolveError):
-    """The time ran out before there was an answer."""
 
 
 class Model:
@@ -43,11 +24,11 @@ class Model:
     def __init__(self, problem: Problem, **options: Option) -> None:
         self.lower, self.upper, self.cost, integer = problem.column_table()
         self.row_lower, self.row_upper = problem.row_table()
-        self._options = _OPTIONS | options
+        self._options = options
         self._quadratic = False
-        self.highs: Any = self._instance()
+        self.highs: Any = new_instance(self._options)
         starts, rows, values = problem.matrix()
-        _accepted(
+        accepted(
             self.highs.passModel(
                 *(problem.column_count, problem.row_count, len(values), MatrixFormat.kColwise, ObjSense.kMinimize, 0.0),
                 *(self.cost, self.lower, self.upper, self.row_lower, self.row_upper),
@@ -57,17 +38,17 @@ class Model:
 
     def set_option(self, name: str, value: Option) -> None:
         self._options[name] = value
-        _accepted(self.highs.setOptionValue(name, value))
+        accepted(self.highs.setOptionValue(name, value))
 
     def set_bounds(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
         self.lower[columns], self.upper[columns] = lower, upper
         flat = columns.ravel()
-        _accepted(self.highs.changeColsBounds(len(flat), flat, self.lower[flat], self.upper[flat]))
+        accepted(self.highs.changeColsBounds(len(flat), flat, self.lower[flat], self.upper[flat]))
 
     def set_costs(self, columns: Indices, costs: ArrayLike) -> None:
         self.cost[columns] = costs
         flat = columns.ravel()
-        _accepted(self.highs.changeColsCost(len(flat), flat, self.cost[flat]))
+        accepted(self.highs.changeColsCost(len(flat), flat, self.cost[flat]))
 
     def set_objective(self, columns: Indices, costs: ArrayLike = 1.0) -> None:
         """Give these columns their costs, and all others none."""
@@ -79,14 +60,14 @@ class Model:
     def set_row_bounds(self, rows: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
         self.row_lower[rows], self.row_upper[rows] = lower, upper
         flat = rows.ravel()
-        _accepted(self.highs.changeRowsBounds(len(flat), flat, self.row_lower[flat], self.row_upper[flat]))
+        accepted(self.highs.changeRowsBounds(len(flat), flat, self.row_lower[flat], self.row_upper[flat]))
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
-        _accepted(self.highs.changeCoeff(row, column, value))
+        accepted(self.highs.changeCoeff(row, column, value))
 
     def set_integer(self, columns: Indices, integer: bool) -> None:
         flat = columns.ravel()
-        _accepted(self.highs.changeColsIntegrality(len(flat), flat, np.full(len(flat), integer, dtype=np.uint8)))
+        accepted(self.highs.changeColsIntegrality(len(flat), flat, np.full(len(flat), integer, dtype=np.uint8)))
 
     def set_hessian(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Add x'Qx / 2 to the objective, in place of any earlier Q. Give each pair once; repeats add up.
@@ -96,7 +77,7 @@ class Model:
         size = len(self.cost)
         starts, indices, entries = pack(np.minimum(rows, columns), np.maximum(rows, columns), values, size)
         self._quadratic = len(entries) > 0
-        _accepted(self.highs.passHessian(size, len(entries), HessianFormat.kTriangular, starts, indices, entries))
+        accepted(self.highs.passHessian(size, len(entries), HessianFormat.kTriangular, starts, indices, entries))
 
     def add_rows(
         self, count: int, lower: ArrayLike, upper: ArrayLike, rows: ArrayLike, columns: ArrayLike, values: ArrayLike
@@ -106,19 +87,19 @@ class Model:
         self.row_lower = np.append(self.row_lower, np.broadcast_to(lower, count))
         self.row_upper = np.append(self.row_upper, np.broadcast_to(upper, count))
         matrix = pack(rows, columns, values, count)
-        _accepted(self.highs.addRows(count, self.row_lower[first:], self.row_upper[first:], len(matrix[2]), *matrix))
+        accepted(self.highs.addRows(count, self.row_lower[first:], self.row_upper[first:], len(matrix[2]), *matrix))
         return np.arange(first, first + count)
 
     def solve(self, budget_s: float = INF) -> None:
         """Solve an LP or QP to optimality, or raise a `SolveError`."""
-        status = self._run(budget_s)
-        if status not in _SOLVED and status != HighsModelStatus.kTimeLimit and not self._quadratic:
+        status = run(self.highs, budget_s)
+        if status not in SOLVED and status != HighsModelStatus.kTimeLimit and not self._quadratic:
             # A bad basis can outlive clearSolver(), so only a new instance is a cold start. It rescues no QP.
-            model, self.highs = self.highs.getModel(), self._instance()
-            _accepted(self.highs.passModel(model))
-            status = self._run(budget_s)
-        if status not in _SOLVED:
-            raise _ERRORS.get(status, SolveError)(f"HiGHS ended with: {self.highs.modelStatusToString(status)}")
+            model, self.highs = self.highs.getModel(), new_instance(self._options)
+            accepted(self.highs.passModel(model))
+            status = run(self.highs, budget_s)
+        if status not in SOLVED:
+            raise failure(self.highs, status)
         self._solution = self.highs.getSolution()
 
     def objective(self) -> float:
@@ -151,30 +132,14 @@ class Model:
         self.set_bounds(columns, bound, bound)
         self.set_row_bounds(rows, row_bound, row_bound)
 
-    def _instance(self) -> Any:
-        highs: Any = Highs()  # type: ignore[no-untyped-call]
-        # Every callback takes the GIL, which is slow beside a busy thread.
-        highs.disableCallbacks()
-        for name, value in self._options.items():
-            _accepted(highs.setOptionValue(name, value))
-        return highs
+    def basis(self) -> Indices:
+        """What is basic in each row of the last tableau: a column, or the slack of row `r` as `-1 - r`."""
+        status, variables = self.highs.getBasicVariables()
+        accepted(status)
+        return np.asarray(variables, np.intp)
 
-    def _run(self, budget_s: float) -> HighsModelStatus:
-        # For an LP or QP the limit counts all runs of the instance.
-        self.highs.setOptionValue("time_limit", self.highs.getRunTime() + max(budget_s, 0.0))
-        self.highs.run()
-        status: HighsModelStatus = self.highs.getModelStatus()
-        return status
-
-
-_SOLVED = (HighsModelStatus.kOptimal, HighsModelStatus.kModelEmpty)
-_ERRORS = {
-    HighsModelStatus.kInfeasible: InfeasibleError,
-    HighsModelStatus.kUnboundedOrInfeasible: InfeasibleError,
-    HighsModelStatus.kTimeLimit: OutOfTimeError,
-}
-
-
-def _accepted(status: HighsStatus) -> None:
-    if status == HighsStatus.kError:
-        raise SolveError("HiGHS refused a change to its model")
+    def tableau_column(self, column: int) -> Floats:
+        """How far each entry of `basis` falls as this column rises by one."""
+        status, entries = self.highs.getReducedColumn(column)
+        accepted(status)
+        return np.asarray(entries)

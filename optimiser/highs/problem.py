@@ -1,5 +1,6 @@
 """Columns, rows and coefficients, gathered as arrays."""
 
+import copy
 import math
 from typing import NamedTuple
 
@@ -67,6 +68,9 @@ class Problem:
         """Add `coefficient * column` to each row."""
         shape = np.broadcast_shapes(np.shape(rows), np.shape(columns), np.shape(coefficients))
         self._terms.append(_spread(shape, rows, columns, coefficients))
+
+    def copy(self) -> "Problem":
+        return copy.deepcopy(self)
 
     def column_table(self) -> Floats:
         """Lower bounds, upper bounds, costs and integrality, one line each."""

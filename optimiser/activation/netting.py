@@ -1,0 +1,74 @@
+"""Imbalance netting (chapter 3): one step, as its list of priorities."""
+
+import numpy as np
+
+from optimiser.activation.flows import FlowChoice
+from optimiser.activation.inputs import Inputs
+from optimiser.activation.layout import Face, Layout
+from optimiser.activation.shares import FairShares
+from optimiser.activation.stage import Stage
+from optimiser.arrays import Floats, Indices, Mask
+from optimiser.highs import INF
+
+_SMALLEST_TARGET_MW = 0.01
+_ON_TARGET_MW = 1e-9
+
+
+def netting_targets(demand: Floats) -> Floats:
+    """The target corrections (3.1): the smaller side is netted in full, and the larger shares that in proportion."""
+    up, down = np.maximum(demand, 0.0), np.maximum(-demand, 0.0)
+    nettable = min(up.sum(), down.sum())
+    if nettable == 0:
+        return np.zeros(len(demand))
+    targets: Floats = down * (nettable / down.sum()) - up * (nettable / up.sum())
+    return targets
+
+
+class Netting:
+    """The warm models of one netting step. What an area has left after netting stands in its `short` column."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._deviation = Stage(layout)
+        self._volume = Stage(layout)
+        self.shares = FairShares(layout)
+        self.flow_choice = FlowChoice(layout)
+
+    def solve(self, face: Face, inputs: Inputs, members: Mask, demand: Floats) -> Floats:
+        """The step's flows. A correction lies between zero and minus the demand, so netting never adds to one."""
+        layout = self._layout
+        left = np.where(demand >= 0, *layout.area_short)
+        target = np.abs(netting_targets(demand))
+        left_on_target = np.abs(demand) - target
+        face.upper[layout.region_short] = INF
+
+        self._meet_targets(face, left, target, left_on_target, np.sign(demand))
+        self._net_most(face, left)
+        counted = target >= _SMALLEST_TARGET_MW
+        self.shares.level(face, left[counted], target[counted], left_on_target[counted])
+        return self.flow_choice.choose(face)
+
+    def _meet_targets(self, face: Face, left: Indices, target: Floats, left_on_target: Floats, sign: Floats) -> None:
+        """Priority 1: least sum of |correction - target|.
+
+        For this priority alone, what is left is split at the target: `covered` holds it up to there and earns one
+        a MW, and `left` holds the rest and costs one.
+        """
+        covered = self._layout.covered
+        signed = sign * left_on_target
+        face.limit(covered, np.minimum(signed, 0.0), np.maximum(signed, 0.0))
+        face.upper[left] = target
+        if target.any():
+            point = self._deviation.minimise(face, np.append(left, covered), np.append(np.ones(len(left)), -sign))
+            on_target = point[left].sum() + np.abs(signed - point[covered]).sum() < _ON_TARGET_MW
+        if not target.any() or on_target:
+            face.fix(left, left_on_target)
+        else:
+            ends = np.abs([face.lower[covered], face.upper[covered]])
+            face.limit(left, face.lower[left] + ends.min(axis=0), face.upper[left] + ends.max(axis=0))
+        face.fix(covered, 0.0)
+
+    def _net_most(self, face: Face, left: Indices) -> None:
+        """Priority 2: least demand left."""
+        if face.free(left).any():
+            self._volume.minimise(face, left)

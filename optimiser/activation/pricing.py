@@ -1,0 +1,109 @@
+"""Cross-border marginal prices (5.3 to 5.6): a QP in two stages, with one price for each uncongested area.
+
+Weighting both objectives into one would publish a price of 50 as 49.99.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from optimiser.activation.congestion import Congestion
+from optimiser.activation.inputs import Inputs
+from optimiser.activation.price_targets import Link, Zone, find_zones, set_targets
+from optimiser.activation.result import PriceReason
+from optimiser.activation.sequence import Activation
+from optimiser.arrays import Floats, Mask
+from optimiser.control import Control
+from optimiser.highs import INF, LeastSquares
+from optimiser.highs.squares import Region
+
+_SAME_PRICE = 1e-4
+
+
+class Price(NamedTuple):
+    zone: Zone
+    cbmp: float
+    reason: PriceReason
+    set_by: int | None
+
+
+class Pricing:
+    def __init__(self) -> None:
+        self._squares = LeastSquares()
+
+    def solve(self, inputs: Inputs, activation: Activation, congestion: Congestion, control: Control) -> list[Price]:
+        zones, links = find_zones(inputs, activation, congestion)
+        if not zones:
+            return []
+        set_targets(zones, links, inputs, activation.selected.tolist())
+        targets = [target.price for zone in zones for target in zone.targets]
+        # No optimum lies outside the targets, and the QP solver needs finite bounds.
+        floors, caps = np.array([_price_range(zone, min(targets), max(targets)) for zone in zones]).T
+        counts = np.array([len(zone.targets) for zone in zones])
+        means = np.array([sum(target.price for target in zone.targets) for zone in zones]) / np.maximum(counts, 1)
+        uphill = _differences([link for link in links if _must_flow_uphill(link, zones)], len(zones))
+        region = Region(floors, caps, uphill, np.zeros(len(uphill)), np.full(len(uphill), INF))
+
+        alone = np.minimum(np.maximum(means, floors), caps)
+        prices = alone
+        if len(uphill) and (uphill @ alone).min() < 0:
+            prices = self._nearest_to_targets(means, counts, region, control)
+        if not counts.all():
+            prices = self._least_differences(prices, counts == 0, _differences(links, len(zones)), region, control)
+        return [_explained(*each) for each in zip(zones, prices.tolist(), alone.tolist(), strict=True)]
+
+    def _nearest_to_targets(self, means: Floats, counts: Floats, region: Region, control: Control) -> Floats:
+        """Stage 1: least sum of (price - target)^2 over the LFC areas. Without 5.5, each zone would settle alone."""
+        weights = np.sqrt(counts)
+        return self._squares.solve(np.diag(weights), weights * means, region, control.remaining_s)
+
+    def _least_differences(
+        self, prices: Floats, untargeted: Mask, borders: Floats, region: Region, control: Control
+    ) -> Floats:
+        """Stage 2: least sum of squared differences across borders. Stage 1 has fixed every zone with a target."""
+        settled = np.where(untargeted, 0.0, prices)
+        uphill = region.rows[region.rows[:, untargeted].any(axis=1)]
+        rest = Region(
+            region.lower[untargeted],
+            region.upper[untargeted],
+            uphill[:, untargeted],
+            -uphill @ settled,
+            np.full(len(uphill), INF),
+        )
+        settled[untargeted] = self._squares.solve(borders[:, untargeted], -borders @ settled, rest, control.remaining_s)
+        return settled
+
+
+def _price_range(zone: Zone, lowest: float, highest: float) -> tuple[float, float]:
+    """5.4: no lower than a target from an up bid, and no higher than one from a down bid.
+
+    A zone selects both ways only if netting follows the last CMO. If no price then meets both, neither binds.
+    """
+    floor = max((target.price for target in zone.targets if target.direction == "up"), default=lowest)
+    cap = min((target.price for target in zone.targets if target.direction == "down"), default=highest)
+    return (floor, cap) if floor <= cap else (lowest, highest)
+
+
+def _must_flow_uphill(link: Link, zones: list[Zone]) -> bool:
+    """5.5: between zones that select in the same direction, power does not flow to the lower price."""
+    direction = zones[link.start].direction
+    return link.flow != 0 and direction is not None and direction == zones[link.end].direction
+
+
+def _differences(links: list[Link], zone_count: int) -> Floats:
+    """A row for each link: the price where its flow arrives, less the price where it leaves."""
+    rows = np.zeros((len(links), zone_count))
+    for index, link in enumerate(links):
+        rows[index, link.end] = sign = math.copysign(1.0, link.flow)
+        rows[index, link.start] = -sign
+    return rows
+
+
+def _explained(zone: Zone, price: float, alone: float) -> Price:
+    if not zone.targets:
+        return Price(zone, price, "neighbours", None)
+    if abs(price - alone) > _SAME_PRICE:
+        return Price(zone, price, "flow_direction", None)
+    target = min(zone.targets, key=lambda target: abs(target.price - alone))
+    return Price(zone, alone, target.reason, target.area if target.direction and target.price == alone else None)

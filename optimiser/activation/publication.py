@@ -1,0 +1,130 @@
+"""From a cycle's unrounded arrays to the figures that are published."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from optimiser.activation.congestion import Congestion
+from optimiser.activation.hvdc import AT_REST, setpoint
+from optimiser.activation.inputs import Inputs
+from optimiser.activation.pricing import Price
+from optimiser.activation.result import AreaResult, BorderResult, CorridorResult, CycleResult, ProfileResult, StepResult
+from optimiser.activation.sequence import Activation
+from optimiser.activation.topology import Topology
+from optimiser.activation.units import rounded
+from optimiser.arrays import Floats
+
+
+class Volumes(NamedTuple):
+    """The published volumes, in the topology's order."""
+
+    flows: Floats
+    demand: Floats
+    correction: Floats
+    selected: Floats
+    unsatisfied: Floats
+    unserved_elastic: Floats
+
+
+def round_volumes(inputs: Inputs, activation: Activation) -> Volumes:
+    """Corrections follow from the rounded flows, so they sum to zero.
+
+    The selection absorbs what rounding leaves over, so that no false shortage shows.
+    """
+    flows = rounded(activation.flows, 3)
+    unserved = activation.unserved_elastic
+    demand, correction, unsatisfied, unserved = rounded(
+        np.array([inputs.demand, inputs.topology.exports(flows), activation.shortage + unserved, unserved]), 3
+    )
+    unsatisfied = np.where(activation.priced, unsatisfied, demand + correction)
+    selected, unsatisfied = rounded(np.array([demand + correction - unsatisfied, unsatisfied]), 3)
+    return Volumes(flows, demand, correction, selected, unsatisfied, unserved)
+
+
+class Publisher:
+    """Lists areas and borders in the order of the network's file."""
+
+    def __init__(self, topology: Topology) -> None:
+        self._topology = topology
+        self._area_ids = [area.id for area in topology.network.areas]
+        self._border_ids = [border.id for border in topology.network.borders]
+        self._area_order = np.array([topology.area_index[name] for name in self._area_ids], np.intp)
+        self._border_order = np.array([topology.border_index[name] for name in self._border_ids], np.intp)
+
+    def result(
+        self,
+        inputs: Inputs,
+        activation: Activation,
+        volumes: Volumes,
+        congestion: Congestion,
+        prices: list[Price],
+        pricing_error: str | None,
+    ) -> CycleResult:
+        netted = (np.abs(volumes.demand).sum() - np.abs(volumes.demand + volumes.correction).sum()) / 2
+        return CycleResult(
+            areas=self._areas(volumes, prices),
+            borders=self._borders(inputs, volumes.flows, congestion),
+            corridors=self._corridors(volumes.flows),
+            profiles=self._profiles(inputs, volumes.flows),
+            steps=self._steps(activation),
+            netted_mw=max(0.0, round(float(netted), 3)),
+            pricing_error=pricing_error,
+            failed_tie_breaks=sum(step.tie_break_failed for step in activation.steps),
+        )
+
+    def _areas(self, volumes: Volumes, prices: list[Price]) -> dict[str, AreaResult]:
+        ids = self._topology.area_ids
+        priced = {}
+        for price, cbmp in zip(prices, rounded(np.array([price.cbmp for price in prices]), 2).tolist(), strict=True):
+            set_by = None if price.set_by is None else ids[price.set_by]
+            fields = (cbmp, price.zone.direction, ids[price.zone.areas[0]], price.reason, set_by)
+            priced.update(dict.fromkeys(price.zone.areas, fields))
+        lines = np.array(volumes[1:]).T.tolist()
+        return {ids[area]: AreaResult(*lines[area], *priced.get(area, ())) for area in self._area_order.tolist()}
+
+    def _borders(self, inputs: Inputs, flows: Floats, congestion: Congestion) -> dict[str, BorderResult]:
+        listed, limits = flows.tolist(), congestion.limits
+        setpoints = {
+            border: setpoint(inputs.snapshot.hvdc.get(name, AT_REST), listed[border])
+            for border, name, _ in self._topology.hvdc
+        }
+        return {
+            name: BorderResult(listed[border], limits[border] is not None, limits[border], setpoints.get(border))
+            for name, border in zip(self._border_ids, self._border_order.tolist(), strict=True)
+        }
+
+    def _corridors(self, flows: Floats) -> dict[str, CorridorResult]:
+        topology = self._topology
+        if not topology.corridors:
+            return {}
+        loaded = rounded(topology.loading @ flows, 3).tolist()
+        return {corridor.id: CorridorResult(mw) for corridor, mw in zip(topology.corridors, loaded, strict=True)}
+
+    def _profiles(self, inputs: Inputs, flows: Floats) -> dict[str, ProfileResult]:
+        topology = self._topology
+        if not topology.profiles:
+            return {}
+        imported, exported = topology.profile_use(flows)
+        excess = np.maximum(imported - inputs.import_limit, exported - inputs.export_limit)
+        # Only a fixed flow can cause an excess. Anything else over the limit is rounding.
+        excess *= (topology.outward * inputs.fixed_flow).any(axis=1)
+        lines = rounded(np.maximum([imported, exported, excess], 0.0), 3).T.tolist()
+        return {profile.id: ProfileResult(*line) for profile, line in zip(topology.profiles, lines, strict=True)}
+
+    def _steps(self, activation: Activation) -> tuple[StepResult, ...]:
+        flows = rounded(np.array([step.flows for step in activation.steps]), 3)
+        corrections = rounded(np.array([self._topology.exports(line) for line in flows]), 3)
+        return tuple(
+            StepResult(
+                step.kind,
+                dict(zip(self._area_ids, by_area, strict=True)),
+                dict(zip(self._border_ids, by_border, strict=True)),
+                step.skipped,
+            )
+            for step, by_area, by_border in zip(
+                activation.steps,
+                corrections[:, self._area_order].tolist(),
+                flows[:, self._border_order].tolist(),
+                strict=True,
+            )
+        )

@@ -1,0 +1,66 @@
+"""One cycle from snapshot to checked result."""
+
+import math
+import time
+
+from optimiser.activation.checks import check_counter_activation, check_prices, check_volumes
+from optimiser.activation.congestion import find_congestion
+from optimiser.activation.inputs import Inputs
+from optimiser.activation.network import Network
+from optimiser.activation.pricing import Pricing
+from optimiser.activation.publication import Publisher, round_volumes
+from optimiser.activation.result import CycleResult
+from optimiser.activation.sequence import Sequence
+from optimiser.activation.snapshot import Snapshot
+from optimiser.activation.topology import Topology
+from optimiser.control import Control
+from optimiser.errors import SolveError
+
+
+class Solver:
+    """Keeps the HiGHS models of one network warm. That changes how long a cycle takes, and never its result.
+
+    Use one solver from one thread at a time. A new solver is a cold start.
+    """
+
+    def __init__(self) -> None:
+        self._network: Network | None = None
+        self._pricing = Pricing()
+        self.durations_s: dict[str, float] = {}
+        """How long each kind of step, and pricing, took in the last cycle."""
+
+    def solve(self, snapshot: Snapshot, budget_s: float = math.inf) -> CycleResult:
+        """Raises `SolveError` unless the corrections are found within the budget and pass their checks."""
+        control = Control(budget_s)
+        if snapshot.network is not self._network:
+            self._use(snapshot.network)
+        inputs = Inputs(self._topology, snapshot)
+        activation = self._sequence.run(inputs, control)
+        volumes = round_volumes(inputs, activation)
+        check_volumes(inputs, activation, volumes)
+
+        started = time.perf_counter()
+        congestion = find_congestion(inputs, activation.flows)
+        try:
+            prices, pricing_error = self._pricing.solve(inputs, activation, congestion, control), None
+            check_prices(inputs, activation, congestion, prices)
+        except SolveError as error:
+            prices, pricing_error = [], str(error)
+        check_counter_activation(inputs, prices)
+
+        self.durations_s = {"pricing": time.perf_counter() - started}
+        for step in activation.steps:
+            self.durations_s[step.kind] = self.durations_s.get(step.kind, 0.0) + step.duration_s
+        return self._publisher.result(inputs, activation, volumes, congestion, prices, pricing_error)
+
+    def _use(self, network: Network) -> None:
+        if network != self._network:
+            self._topology = Topology(network)
+            self._sequence = Sequence(self._topology)
+            self._publisher = Publisher(self._topology)
+        self._network = network
+
+
+def solve(snapshot: Snapshot) -> CycleResult:
+    """Solve one cycle from cold. For a run of cycles, keep a `Solver`."""
+    return Solver().solve(snapshot)

@@ -1,0 +1,41 @@
+"""One priority on a warm model of its own, whose basis from the last cycle is nearly right for this one."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optimiser.activation.layout import Face, Layout
+from optimiser.arrays import Floats, Indices
+from optimiser.highs import DUAL_TOLERANCE, Model, Problem
+
+
+class Stage:
+    """The shared LP, or a `problem` that extends it."""
+
+    def __init__(self, layout: Layout, problem: Problem | None = None) -> None:
+        self.layout = layout
+        # Presolve and scaling cost more than the few iterations that a warm start needs.
+        self.model = Model(
+            problem or layout.problem(), presolve="off", simplex_scale_strategy=0, small_matrix_value=1e-12
+        )
+
+    def minimise(self, face: Face, columns: Indices, costs: ArrayLike = 1.0) -> Floats:
+        """Narrow the face to where these costs are least, and return one such point."""
+        self.model.set_objective(columns, costs)
+        self.load(face)
+        point = self.solve(face)
+        self.hold(face, point)
+        return point
+
+    def load(self, face: Face) -> None:
+        self.model.set_bounds(self.layout.columns, face.lower, face.upper)
+        self.model.set_row_bounds(self.layout.rows, face.right_side, face.right_side)
+
+    def solve(self, face: Face) -> Floats:
+        self.model.solve(face.control.remaining_s)
+        return self.model.values()
+
+    def hold(self, face: Face, point: Floats) -> None:
+        """Fix the columns whose reduced cost is not zero. By complementary slackness, what is left is all optimal."""
+        count = len(face.lower)
+        held = (np.abs(self.model.reduced_costs()[:count]) > DUAL_TOLERANCE).nonzero()[0]
+        face.fix(held, point[held])

@@ -1,0 +1,60 @@
+"""Small constrained least-squares problems, on one HiGHS instance that stays in memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+from highspy import HessianFormat, HighsModelStatus, MatrixFormat, ObjSense
+
+from optimiser.arrays import Floats
+from optimiser.highs.instance import accepted, failure, new_instance, run
+from optimiser.highs.problem import INF, Packed
+
+_SCALES = (1.0, 1024.0, 1 / 1024)
+"""The QP solver can fail on values near its tolerances, and a new instance fares no better. Another unit does."""
+
+
+class Region(NamedTuple):
+    """lower <= x <= upper, which should be finite, and row_lower <= rows @ x <= row_upper"""
+
+    lower: Floats
+    upper: Floats
+    rows: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+
+class LeastSquares:
+    """The QP solver takes no warm start and slows sharply with size, so callers hand it only what is still open."""
+
+    def __init__(self) -> None:
+        self._highs = new_instance({"qp_iteration_limit": 10_000})
+
+    def solve(self, factors: Floats, wanted: Floats, region: Region, budget_s: float = INF) -> Floats:
+        """The x in the region that brings `factors @ x` nearest to `wanted`."""
+        lower, upper, rows, row_lower, row_upper = region
+        if not len(rows):
+            # Without a row the solver takes another path, which is not reliable.
+            rows, row_lower, row_upper = np.ones((1, len(lower))), np.array([-INF]), np.array([INF])
+        matrix, hessian, cost = _packed(rows.T), _packed(np.triu(factors.T @ factors)), -wanted @ factors
+        for scale in _SCALES:
+            accepted(
+                self._highs.passModel(
+                    *(len(lower), len(rows), len(matrix.values), len(hessian.values)),
+                    *(MatrixFormat.kColwise, HessianFormat.kTriangular, ObjSense.kMinimize, 0.0),
+                    *(cost * scale, lower * scale, upper * scale, row_lower * scale, row_upper * scale),
+                    *matrix,
+                    *hessian,
+                    np.zeros(len(lower), np.int32),
+                )
+            )
+            status = run(self._highs, budget_s)
+            if status == HighsModelStatus.kOptimal:
+                return np.array(self._highs.getSolution().col_value) / scale
+            if status == HighsModelStatus.kTimeLimit:
+                break
+        raise failure(self._highs, status)
+
+
+def _packed(lines: Floats) -> Packed:
+    line, index = lines.nonzero()
+    return Packed(line.searchsorted(np.arange(len(lines))), index, lines[line, index])
