@@ -1,0 +1,134 @@
+"""Clients for the MQTT broker, with the configured credentials. Make a new one for each connection."""
+
+import asyncio
+import contextlib
+import os
+import socket
+import ssl
+import struct
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import aiomqtt
+
+from daemon.config import PASSWORD_VARIABLE, MqttSettings, TlsSettings
+from optimiser.errors import Fault, InputError, refuse
+from optimiser.files.text import read_text
+
+_NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+
+
+class Credentials:
+    """The password and the TLS context, read now. Raises `InputError` with every file that cannot be used."""
+
+    def __init__(self, settings: MqttSettings) -> None:
+        self._faults: list[Fault] = []
+        self.password = os.environ.get(PASSWORD_VARIABLE) or self._secret(settings.password_file, "mqtt.password_file")
+        if self.password and settings.username is None:
+            self._faults.append(Fault("mqtt.username", "is missing", f"{PASSWORD_VARIABLE} needs a user"))
+        tls = TlsSettings() if settings.tls is True else settings.tls
+        self.tls_context = self._context(tls) if tls else None
+        refuse(self._faults)
+
+    def _secret(self, file: str | None, place: str) -> str | None:
+        try:
+            return None if file is None else read_text(Path(file)).rstrip("\r\n")
+        except (InputError, OSError):
+            # The reader's own message may quote what it could not decode.
+            self._faults.append(Fault(place, f"{file} cannot be read", "name a UTF-8 file that holds only the secret"))
+            return None
+
+    def _context(self, tls: TlsSettings) -> ssl.SSLContext | None:
+        context = None
+        try:
+            context = ssl.create_default_context(cafile=tls.ca_file)
+        except OSError as error:
+            self._faults.append(Fault("mqtt.tls.ca_file", f"{tls.ca_file} cannot be used: {error.strerror}"))
+        # With no password at all, OpenSSL would prompt on the terminal.
+        password = self._secret(tls.key_password_file, "mqtt.tls.key_password_file") or ""
+        try:
+            if tls.cert_file is not None:
+                (context or ssl.create_default_context()).load_cert_chain(tls.cert_file, tls.key_file, password)
+        except OSError as error:
+            cause = f"{tls.cert_file} cannot be used with its key: {error.strerror}"
+            self._faults.append(Fault("mqtt.tls.cert_file", cause, "both are PEM files"))
+        return context
+
+
+class Client(aiomqtt.Client):
+    """aiomqtt's client, with what a real-time sender needs of the paho client inside it."""
+
+    def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
+        """Queue a message at QoS 0, which is never sent again on a later connection."""
+        self._client.publish(topic, payload, 0, retain)
+
+    def flush(self) -> bool:
+        """Write what is queued now, as far as the socket takes it. Says whether all of it went."""
+        return self._client.loop_write() == 0 and not self._client.want_write()
+
+    def abort(self) -> None:
+        """Drop the connection and all that is unsent, in the kernel too. The broker publishes the will."""
+        if isinstance(connection := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError):
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
+        self._client._sock_close()
+        if not self._disconnected.done():
+            self._disconnected.set_result(None)
+        elif not self._disconnected.cancelled():
+            self._disconnected.exception()  # Or asyncio reports it as never retrieved.
+
+    async def lost(self) -> None:
+        """Raise `MqttError` when the connection ends."""
+        await asyncio.wait([self._disconnected])
+        raise aiomqtt.MqttError("the connection was lost")
+
+    async def __aenter__(self) -> "Client":
+        try:
+            return await super().__aenter__()
+        except BaseException:
+            # aiomqtt leaves the socket open when the broker never answers.
+            self.abort()
+            raise
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        # aiomqtt adds its writer a turn of the loop later, when `flush` or `abort` may have made it needless.
+        def add_writer() -> None:
+            if client.socket() is sock and client.want_write():
+                self._loop.add_writer(sock.fileno(), self.flush)
+
+        self._loop.call_soon_threadsafe(add_writer)
+
+
+def client(
+    settings: MqttSettings,
+    identifier: str | None = None,
+    *,
+    will: aiomqtt.Will | None = None,
+    on_message: Callable[[aiomqtt.Message], None] | None = None,
+    credentials: Credentials | None = None,
+) -> Client:
+    """An unconnected client, for `async with`. With `on_message`, messages go there and not to `client.messages`."""
+
+    class Handover(asyncio.Queue[aiomqtt.Message]):
+        def put_nowait(self, item: aiomqtt.Message) -> None:
+            (on_message or super().put_nowait)(item)
+
+    credentials = credentials or Credentials(settings)
+    result = Client(
+        settings.host,
+        settings.port,
+        identifier=identifier,
+        username=settings.username,
+        password=credentials.password,
+        tls_context=credentials.tls_context,
+        will=will,
+        queue_type=Handover,
+        timeout=settings.timeout_s,
+        keepalive=max(5, round(2 * settings.timeout_s)),
+        # Nagle's algorithm would hold a correction back for 40 ms.
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    result.pending_calls_threshold = sys.maxsize
+    return result

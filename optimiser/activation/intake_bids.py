@@ -1,0 +1,106 @@
+"""One area's bid lists: which are kept, and which counts at a gate."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Iterator
+
+from optimiser.activation import intake_rules as rules
+from optimiser.activation.intake_rules import ACCEPTED, RejectionError, Verdict
+from optimiser.activation.intake_state import BidList
+from optimiser.activation.merit_order import MeritOrder
+from optimiser.activation.messages import BidsMessage
+from optimiser.activation.settings import CycleSettings
+from optimiser.activation.validation import bid_faults
+from optimiser.errors import Fault
+
+
+class BidBook:
+    """`lists` runs from the oldest to the newest. It is replaced, never changed, so a state can share it."""
+
+    _answer: tuple[float, float, BidList | None]
+
+    def __init__(self, settings: CycleSettings, lists: Iterable[BidList] = ()) -> None:
+        self._settings = settings
+        self._hold(held for held in lists if _dearest(held.value) <= settings.price_limit)
+
+    def covering(self, gate: float) -> BidList | None:
+        """The newest list whose period holds the gate. The answer is kept until a period starts or ends."""
+        since, until, found = self._answer
+        if not since <= gate < until:
+            edges = [edge for held in self.lists for edge in held.span]
+            since = max((edge for edge in edges if edge <= gate), default=-math.inf)
+            until = min((edge for edge in edges if edge > gate), default=math.inf)
+            found = next((held for held in reversed(self.lists) if held.span[0] <= gate < held.span[1]), None)
+            self._answer = since, until, found
+        return found
+
+    def accept(self, payload: bytes, received: float, retained: bool) -> Verdict:
+        settings = self._settings
+        rules.check_size(payload, settings.max_list_bytes)
+        digest = hashlib.sha256(payload).hexdigest()[:32]
+        same = next((held for held in self.lists if held.digest == digest), None)
+        if same is None:
+            new = self._read(payload, received, digest)
+        elif same.dated or retained:
+            return Verdict("ignored", "duplicate")
+        else:
+            new = BidList(same.value, received, False, same.start, same.end, digest)
+
+        # A gate is closed a moment after it falls, so a period that has only just ended may still be asked for.
+        past = received - settings.period_s
+        if new.span[1] <= past:
+            return Verdict("ignored", "expired")
+        older, newer = [], []
+        for held in self.lists:
+            if rules.outdates(held, new.time, new.dated, received + settings.period_s):
+                if _contains(held, new):
+                    return Verdict("ignored", "older")
+                newer.append(held)
+            elif held.span[1] > past and not _contains(new, held):
+                older.append(held)
+        lists = (*older, new, *newer)
+        rules.reject("over_limit", self._holding_faults(lists))
+        self._hold(lists)
+        return ACCEPTED
+
+    def _hold(self, lists: Iterable[BidList]) -> None:
+        self.lists = tuple(lists)
+        self._answer = (0.0, 0.0, None)
+
+    def _read(self, payload: bytes, received: float, digest: str) -> BidList:
+        settings = self._settings
+        message = rules.decode(payload, BidsMessage)
+        if len(message.bids) > settings.max_bids_per_list:
+            cause = f"{len(message.bids):,} bids are more than the limit of {settings.max_bids_per_list:,}"
+            raise RejectionError("over_limit", Fault("bids", cause))
+        rules.reject("invalid", _list_faults(message, settings.price_limit))
+        time = rules.message_time(message.time, received, settings.period_s)
+        start, end = rules.seconds(message.start), rules.seconds(message.end)
+        if start is not None and start - received > settings.max_days_ahead * 86_400:
+            raise RejectionError("over_limit", Fault("start", f"is more than {settings.max_days_ahead:g} days ahead"))
+        return BidList(MeritOrder(message.bids), time, message.time is not None, start, end, digest)
+
+    def _holding_faults(self, lists: tuple[BidList, ...]) -> Iterator[Fault]:
+        remedy = "send this list when earlier periods have ended"
+        if len(lists) > (limit := self._settings.max_lists_per_area):
+            yield Fault("", f"the area would hold more than {limit:,} bid lists", remedy)
+        if sum(held.value.nbytes for held in lists) > (limit := self._settings.max_bid_bytes_per_area):
+            yield Fault("", f"the area's bids would take more than {limit:,} bytes", remedy)
+
+
+def _list_faults(message: BidsMessage, price_limit: float) -> Iterator[Fault]:
+    yield from rules.time_faults(time=message.time, start=message.start, end=message.end)
+    if (message.start is None) != (message.end is None):
+        yield Fault("end" if message.end is None else "start", "is missing", "give both start and end, or neither")
+    start, end = rules.seconds(message.start), rules.seconds(message.end)
+    if start is not None and end is not None and end <= start:
+        yield Fault("end", "is not after the start")
+    yield from bid_faults(message.bids, price_limit)
+
+
+def _contains(outer: BidList, inner: BidList) -> bool:
+    return outer.span[0] <= inner.span[0] and inner.span[1] <= outer.span[1]
+
+
+def _dearest(order: MeritOrder) -> float:
+    return max(float(abs(curve.prices).max(initial=0.0)) for curve in (order.up, order.down))

@@ -1,0 +1,66 @@
+"""What the intake holds, in a form that is cheap to take and can be stored."""
+
+import math
+from typing import Any, Generic, Literal, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from optimiser.activation.case import Atc, Bid, Demand, Participation, ProfileLimit
+from optimiser.activation.merit_order import MeritOrder
+from optimiser.errors import Fault, InputError
+
+Value = TypeVar("Value")
+Stored = TypeVar("Stored")
+
+
+class Held(Struct, Generic[Value], frozen=True):
+    """An accepted input. `time` is its sender's if it is `dated`, and otherwise that of its receipt."""
+
+    value: Value
+    time: float
+    dated: bool
+
+
+class BidList(Held[MeritOrder], frozen=True):
+    """An accepted list. `digest` identifies its payload, so that a repeat need not be read again."""
+
+    start: float | None
+    end: float | None
+    digest: str
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return (-math.inf, math.inf) if self.start is None or self.end is None else (self.start, self.end)
+
+
+class IntakeState(Struct, frozen=True):
+    """Bid lists stand under their area, oldest first; everything else under its topic."""
+
+    format: Literal[1] = 1
+    demands: dict[str, Held[Demand]] = {}
+    atcs: dict[str, Held[Atc]] = {}
+    profiles: dict[str, Held[ProfileLimit]] = {}
+    schedules: dict[str, Held[float]] = {}
+    participation: dict[str, Held[Participation]] = {}
+    bids: dict[str, tuple[BidList, ...]] = {}
+
+
+def encode_state(state: IntakeState | BidList) -> bytes:
+    """One line of JSON. This is the slow part, and any thread may do it."""
+    return msgspec.json.encode(state, enc_hook=MeritOrder.bids)
+
+
+def decode_state(text: bytes | msgspec.Raw) -> IntakeState:
+    return decode_part(text, IntakeState)
+
+
+def decode_part(text: bytes | msgspec.Raw, kind: type[Stored]) -> Stored:
+    try:
+        return msgspec.json.decode(text, type=kind, dec_hook=_merit_order)
+    except msgspec.DecodeError as error:
+        raise InputError(Fault("", f"the intake's stored state cannot be read: {error}")) from None
+
+
+def _merit_order(_: type, bids: Any) -> MeritOrder:
+    return MeritOrder(msgspec.convert(bids, tuple[Bid, ...]))

@@ -1,0 +1,199 @@
+"""The payload of every topic, and the outputs that follow from a cycle's result."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, structs
+
+from optimiser.activation.case import Atc, Bid, Demand, Participation, ProfileLimit
+from optimiser.activation.gates import LastFlows, cycle_at, expiry_of, utc
+from optimiser.activation.network import Input, Network
+from optimiser.activation.result import AreaResult, BorderResult, CorridorResult, CycleResult, ProfileResult
+from optimiser.activation.snapshot import Snapshot
+from optimiser.activation.units import Direction, Power
+
+# Text, since msgspec's own times are RFC 3339 and would refuse 2025-01-01T00:15Z, as market documents write it.
+Time = Annotated[str, Meta(max_length=64, description="ISO 8601 with an offset", examples=["2025-01-01T00:15:00Z"])]
+
+
+class DemandMessage(Demand, frozen=True):
+    """An area's aFRR demand. Positive needs upward activation."""
+
+    time: Time | None = None
+
+
+class BidsMessage(Input, frozen=True):
+    """All of an area's bids from `start` until just before `end`. With no period they hold until replaced."""
+
+    bids: tuple[Bid, ...]
+    start: Time | None = None
+    end: Time | None = None
+    time: Time | None = None
+
+
+class AtcMessage(Atc, frozen=True):
+    """A border's capacity. Forward is from its `from` to its `to`, whichever end sends."""
+
+    time: Time | None = None
+
+
+class ProfileMessage(ProfileLimit, frozen=True):
+    """The joint limits of a profile."""
+
+    time: Time | None = None
+
+
+class ScheduleMessage(Input, frozen=True):
+    """An HVDC link's market schedule, positive from its `from` to its `to`."""
+
+    schedule_mw: Power
+    time: Time | None = None
+
+
+class ParticipationMessage(Participation, frozen=True):
+    """The processes that an area wants to be in. This only narrows what is configured."""
+
+    time: Time | None = None
+
+
+class Output(Struct, frozen=True, kw_only=True):
+    """What every output of a cycle carries. Follow the higher `term`, and then the lower `instance`."""
+
+    cycle: int
+    time: datetime
+    instance: str
+    term: int
+
+
+class CorrectionMessage(Output, frozen=True, omit_defaults=True):
+    """An area's net export, to be added to its demand until `valid_until`. Unless the status is `ok`, it is 0."""
+
+    valid_until: datetime
+    mw: float
+    status: Literal["ok", "excluded", "fallback"]
+    reason: str | None = None
+    warning: str | None = None
+
+
+class CbmpMessage(Output, frozen=True):
+    """An area's cross-border marginal price in EUR/MWh, or null where it has none."""
+
+    price: float | None
+    direction: Direction | None
+
+
+class HvdcMessage(Output, frozen=True):
+    """A link's schedule plus its aFRR flow. With no fresh schedule, `setpoint_mw` is null."""
+
+    valid_until: datetime
+    setpoint_mw: float | None
+    afrr_mw: float
+
+
+class CycleMessage(CycleResult, frozen=True, kw_only=True):
+    """The whole result. `excluded`, `closed`, `closed_profiles` and `without_bids` give a reason for each id."""
+
+    cycle: int
+    time: datetime
+    valid_until: datetime
+    instance: str = ""
+    term: int = 0
+    status: Literal["ok", "fallback"] = "ok"
+    reason: str | None = None
+    excluded: dict[str, str] = {}
+    closed: dict[str, str] = {}
+    closed_profiles: dict[str, str] = {}
+    without_bids: dict[str, str] = {}
+
+
+class RejectedMessage(Struct, frozen=True):
+    """Why an input was refused. `topic` is the input's whole topic."""
+
+    topic: str
+    errors: tuple[str, ...]
+    reason: str
+    instance: str
+    term: int
+
+
+class StatusMessage(Struct, frozen=True):
+    """An instance's role. `term` is the last in which it was online, or 0."""
+
+    state: Literal["online", "standby", "offline"]
+    instance: str = ""
+    term: Annotated[int, Meta(ge=0, le=2**53)] = 0
+
+
+class GateInputs(Struct, frozen=True):
+    """What the intake holds at a gate: the snapshot, why anything is missing from it, and how old the rest is."""
+
+    gate: float
+    snapshot: Snapshot
+    excluded: dict[str, str] = {}
+    closed: dict[str, str] = {}
+    closed_profiles: dict[str, str] = {}
+    without_bids: dict[str, str] = {}
+    """Areas that take part in aFRR with no bids of their own."""
+    ages_s: dict[str, float] = {}
+    """By topic, for stale inputs too. The list that covers the gate stands under `in/<area>/bids`."""
+
+
+def cycle_message(inputs: GateInputs, result: CycleResult, instance: str = "", term: int = 0) -> CycleMessage:
+    period_s = inputs.snapshot.period_s
+    cycle = cycle_at(inputs.gate, period_s)
+    return CycleMessage(
+        *structs.astuple(result),
+        cycle=cycle,
+        time=utc(inputs.gate),
+        valid_until=utc(expiry_of(cycle, period_s)),
+        instance=instance,
+        term=term,
+        excluded=inputs.excluded,
+        closed=inputs.closed,
+        closed_profiles=inputs.closed_profiles,
+        without_bids=inputs.without_bids,
+    )
+
+
+def fallback_message(inputs: GateInputs, reason: str, instance: str = "", term: int = 0) -> CycleMessage:
+    """The cycle when there is no result to trust: nothing flows, and each area is left with its own demand."""
+    snapshot, network = inputs.snapshot, inputs.snapshot.network
+    demands = {name: round(demand.mw, 3) + 0.0 for name, demand in snapshot.demands.items()}
+    schedules = {name: link.schedule_mw for name, link in snapshot.hvdc.items()}
+    result = CycleResult(
+        {area.id: AreaResult(mw := demands.get(area.id, 0.0), 0.0, 0.0, mw) for area in network.areas},
+        {border.id: BorderResult(0.0, False, None, schedules.get(border.id)) for border in network.borders},
+        {corridor.id: CorridorResult(0.0) for corridor in network.corridors},
+        {profile.id: ProfileResult(0.0, 0.0) for profile in network.profiles},
+    )
+    return structs.replace(cycle_message(inputs, result, instance, term), status="fallback", reason=reason)
+
+
+def last_flows(message: CycleMessage, network: Network) -> LastFlows:
+    """What the next cycle ramps from, once this one has been sent."""
+    flows = {border.id: message.borders[border.id].flow_mw for border in network.borders if border.hvdc is not None}
+    return LastFlows(flows, message.valid_until.timestamp())
+
+
+def outputs(message: CycleMessage, network: Network) -> Iterator[tuple[str, Struct]]:
+    """Each topic of a cycle, without the prefix, and its payload. Corrections and setpoints come first."""
+    stamp = {name: getattr(message, name) for name in Output.__struct_fields__}
+    until = message.valid_until
+    for name, area in message.areas.items():
+        if message.status == "fallback":
+            correction = CorrectionMessage(until, 0.0, "fallback", message.reason, **stamp)
+        elif name in message.excluded:
+            correction = CorrectionMessage(until, 0.0, "excluded", message.excluded[name], **stamp)
+        else:
+            correction = CorrectionMessage(
+                until, area.correction_mw, "ok", None, message.without_bids.get(name), **stamp
+            )
+        yield f"correction/{name}", correction
+    for border in network.borders:
+        if border.hvdc is not None:
+            link = message.borders[border.id]
+            yield f"hvdc/{border.id}", HvdcMessage(until, link.hvdc_setpoint_mw, link.flow_mw, **stamp)
+    for name, area in message.areas.items():
+        yield f"cbmp/{name}", CbmpMessage(area.cbmp, area.direction, **stamp)
+    yield "cycle", message
