@@ -1,0 +1,51 @@
+"""What the page is told, as `/live.json` holds it. Times are Unix seconds."""
+
+from msgspec import Raw, Struct
+
+from optimiser.activation.messages import CycleMessage
+from optimiser.activation.network import Network
+
+
+class JobRow(Struct, frozen=True):
+    """A scheduled job. The states `running`, `succeeded` and `failed` get a colour."""
+
+    name: str
+    market: str
+    state: str
+    schedule: str | None = None
+    last_run: float | None = None
+    next_run: float | None = None
+    duration_s: float | None = None
+    summary: str = ""
+
+
+class Moment(Struct, frozen=True):
+    """What the charts keep of a cycle. The lists follow the order of the network's areas."""
+
+    cycle: int
+    time: float
+    fallback: bool
+    cbmps: list[float | None]
+    corrections: list[float]
+
+
+class Content(Struct, frozen=True):
+    network: Network
+    cycle: CycleMessage | None
+    history: list[Raw]
+    """Encoded `Moment`s, oldest first."""
+    jobs: tuple[JobRow, ...]
+
+
+class Reply(Struct, frozen=True):
+    """The daemon measures `age_s` itself, so a wrong clock on the viewer's machine cannot hide a stale page."""
+
+    instance: str
+    standby: bool
+    connected: bool
+    period_s: float
+    age_s: float
+    """Since the last cycle was shown, or else since the start."""
+    revision: str
+    content: Content | None
+    """None when the viewer already has this revision."""
