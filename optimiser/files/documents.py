@@ -112,9 +112,10 @@ def convert(
 
 
 def _fit(raw: object, kind: type[T], faults: Faults, strict: bool, dialect: Dialect) -> T:
+    known = len(faults)
+    explained = {fault.place for fault in faults}
     fitted = Fitter(faults, strict=strict, dialect=dialect).fit(raw, kind, "")
-    first_at_each_place = {(fault.place or fault.cause): fault for fault in reversed(faults)}
-    refuse(fault for fault in faults if first_at_each_place[fault.place or fault.cause] is fault)
+    refuse(faults[:known] + [fault for fault in faults[known:] if fault.place not in explained])
     return msgspec.convert(fitted, kind, str_keys=True)
 
 

@@ -3,29 +3,21 @@
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Iterator
-from datetime import date, datetime, time, timedelta
 from itertools import islice
 
 from msgspec import Struct
 
-from optimiser.errors import Fault, InputError, suggest
+from optimiser.errors import Fault, InputError
 from optimiser.files.dialect import Dialect
 from optimiser.files.faults import quoted, refusal
 from optimiser.files.text import decode
-
-Cell = str | float | int | bool | datetime | date | time | timedelta
-
-MAX_CELLS = 20_000_000
-MAX_UNPACKED_BYTES = 1 << 30
+from optimiser.files.workbooks import MAX_CELLS, TOO_MANY_CELLS, Cell, is_workbook, read_sheets
 
 _DELIMITERS = "\t;|,"
 _SAMPLE_ROWS = 60
-_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _DELIMITER_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.I)
-_TOO_MANY_CELLS = f"has more cells than the limit of {MAX_CELLS:,}"
 
 
 class Grid(Struct, frozen=True):
@@ -39,8 +31,8 @@ class Grid(Struct, frozen=True):
 
 def read_grids(content: bytes, dialect: Dialect, source: object) -> list[Grid]:
     """The one grid of a CSV file, or one for each sheet of a workbook. The content says which it is."""
-    if content.startswith((_ZIP, _OLD_EXCEL)):
-        return _workbook(content, dialect.sheet)
+    if is_workbook(content):
+        return [_sheet(name, rows) for name, rows in read_sheets(content, dialect.sheet).items()]
     return [_csv(decode(content, dialect.encoding, source=source), dialect.delimiter)]
 
 
@@ -51,7 +43,7 @@ def _csv(text: str, delimiter: str | None) -> Grid:
     if len(delimiter) != 1 or delimiter in '"\n\r':
         raise refusal(f"{quoted(delimiter)} cannot be a delimiter", "give one character")
     if text.count(delimiter) + text.count("\n") > MAX_CELLS:
-        raise refusal(_TOO_MANY_CELLS)
+        raise refusal(TOO_MANY_CELLS)
     numbered = list(_csv_rows(text, delimiter))
     return Grid([row for _, row in numbered], [number for number, _ in numbered], delimiter)
 
@@ -82,36 +74,11 @@ def _regularity(sample: str, delimiter: str) -> int:
     return max((count for width, count in widths.items() if width > 1), default=0)
 
 
-def _workbook(content: bytes, wanted: str | None) -> list[Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-    grids = []
-    try:
-        if content.startswith(_ZIP):
-            _check_archive(content)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-        if wanted is None:
-            names = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-        elif not (names := [sheet.name for sheet in sheets if sheet.name.casefold() == wanted.casefold()]):
-            raise refusal(f"has no sheet {quoted(wanted)}", suggest(wanted, book.sheet_names))
-        for name in names:
-            sheet = book.get_sheet_by_name(name)
-            if sheet.height * sheet.width > MAX_CELLS:
-                raise refusal(_TOO_MANY_CELLS)
-            grid = Grid([], [], sheet=name)
-            for number, row in enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1):
-                cells = [cell.strip() if isinstance(cell, str) else cell for cell in row]
-                if cells.count("") < len(cells):
-                    grid.rows.append(cells)
-                    grid.row_numbers.append(number)
-            grids.append(grid)
-    except (CalamineError, zipfile.BadZipFile, OSError) as error:
-        raise refusal(f"cannot be read as a workbook: {error}", "save it as .xlsx or CSV, with no password") from None
-    return grids
-
-
-def _check_archive(content: bytes) -> None:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise refusal(f"unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB")
+def _sheet(name: str, rows: dict[int, list[Cell]]) -> Grid:
+    grid = Grid([], [], sheet=name)
+    for number, row in rows.items():
+        cells = [cell.strip() if isinstance(cell, str) else cell for cell in row]
+        if cells.count("") < len(cells):
+            grid.rows.append(cells)
+            grid.row_numbers.append(number)
+    return grid

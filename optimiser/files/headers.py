@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import datetime
 
-from optimiser.files.grids import Cell
+from optimiser.files.grids import Grid
+from optimiser.files.workbooks import Cell
 
 _SEARCHED_ROWS = 50
 _NUMERIC = re.compile(r"[-+\u2212]?\d")
@@ -29,16 +30,16 @@ def cell_text(cell: Cell) -> str:
     return str(cell)
 
 
-def find_header(rows: Sequence[Sequence[Cell]], wanted: Sequence[Collection[str]]) -> tuple[int, int]:
+def find_header(grid: Grid, wanted: Sequence[Collection[str]]) -> tuple[int, int]:
     """The header's index among the rows, and how many wanted columns it has. Each is given as the keys of its names."""
-    top = rows[:_SEARCHED_ROWS]
+    top = grid.rows[:_SEARCHED_ROWS]
     keys = [{name_key(cell_text(cell)) for cell in row} for row in top] if wanted else []
     matches = [sum(not row.isdisjoint(names) for names in wanted) for row in keys]
     if any(matches):
         best = [index for index, count in enumerate(matches) if count == max(matches)]
         # A title can be the very name of a column.
         return next((index for index in best if extent(top[index]) > 1), best[0]), max(matches)
-    return _first_full_row(top), 0
+    return _first_full_row(top, grid.row_numbers), 0
 
 
 def extent(row: Sequence[Cell]) -> int:
@@ -49,15 +50,17 @@ def extent(row: Sequence[Cell]) -> int:
     return width
 
 
-def _first_full_row(rows: Sequence[Sequence[Cell]]) -> int:
-    """The first row about as wide as most, or a later one if only words come before that."""
+def _first_full_row(rows: Sequence[Sequence[Cell]], row_numbers: Sequence[int]) -> int:
+    """The first row about as wide as most. It is a title only if a row of words follows that is wider or set apart."""
     extents = [extent(row) for row in rows]
     usual = max(Counter(extents).items(), key=lambda item: (item[1], item[0]))[0]
-    first = next(index for index, width in enumerate(extents) if width >= usual or 2 * width > usual + 1)
-    first_with_number = next((index for index in range(first, len(rows)) if any(map(is_numeric, rows[index]))), first)
-    wordy = range(first, first_with_number)
-    # The fullest of the rows of words is the header; of equals, the last.
-    return max(wordy, key=lambda index: (sum(cell != "" for cell in rows[index]), index), default=first)
+    index = next(index for index, width in enumerate(extents) if width >= usual or 2 * width > usual + 1)
+    while index + 2 < len(rows) and not any(map(is_numeric, rows[index + 1])):
+        above, below = (row_numbers[at + 1] - row_numbers[at] for at in (index, index + 1))
+        if not (extents[index + 1] > extents[index] or (above > below and any(map(is_numeric, rows[index + 2])))):
+            break
+        index += 1
+    return index
 
 
 def is_numeric(cell: Cell) -> bool:

@@ -24,19 +24,22 @@ from optimiser.errors import Fault, InputError, refuse, suggest
 from optimiser.files.dates import order_shown, parse_date
 from optimiser.files.dialect import DETECT, DecimalMark, Dialect
 from optimiser.files.faults import Faults, quoted, refusal
-from optimiser.files.grids import Cell, Grid, read_grids
+from optimiser.files.grids import Grid, read_grids
 from optimiser.files.headers import cell_text, extent, find_header, name_key
 from optimiser.files.numerals import marks_shown, parse_boolean, parse_number, readings
 from optimiser.files.text import read_bytes
 from optimiser.files.times import choose, instants, settle_by_order
+from optimiser.files.workbooks import NO_RESULT, Cell
 
 T = TypeVar("T")
 C = TypeVar("C")
 Column = str | int
 
-_PLAIN_NUMBERS = re.compile(r"[0-9.eE+\-\n]*")
-_POINT_OR_THOUSANDS = re.compile(r"^[+-]?[1-9]\d{0,2}\.\d{3}$", re.M)
+_PLAIN_NUMBERS = re.compile(r"[0-9.,eE+\-\n]*")
+_THREE_DECIMALS = re.compile(r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$", re.M)
 _LABELS = re.compile(r"(id|name|version|date|datum|time|zeit)$|^$")
+_SPREADSHEET_ERRORS = {"#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", NO_RESULT}
+_MIDNIGHT = re.compile(r"[ T]0?0:00(:00)?$")
 _FAULTS_PER_COLUMN = 10
 _NO_TIME = datetime.fromtimestamp(0, UTC)
 
@@ -45,11 +48,15 @@ def read_table(
     path: Path,
     required: Sequence[str] = (),
     *,
+    likely: Sequence[str] = (),
     aliases: Mapping[str, Sequence[str]] | None = None,
     dialect: Dialect = DETECT,
 ) -> "Table":
-    """The table of a CSV file or a workbook. The `required` names find its header and its sheet, and must be there."""
-    return parse_table(read_bytes(path), path, required, aliases=aliases, dialect=dialect)
+    """The table of a CSV file or a workbook, which must have the `required` columns.
+
+    Those and the `likely` names find its header and its sheet. With none, the header is the first full row.
+    """
+    return parse_table(read_bytes(path), path, required, likely=likely, aliases=aliases, dialect=dialect)
 
 
 def parse_table(
@@ -57,17 +64,18 @@ def parse_table(
     source: object,
     required: Sequence[str] = (),
     *,
+    likely: Sequence[str] = (),
     aliases: Mapping[str, Sequence[str]] | None = None,
     dialect: Dialect = DETECT,
 ) -> "Table":
     """`read_table` for the content of a file. Faults name `source`."""
     aliases = aliases or {}
-    wanted = [{name_key(spelling) for spelling in (name, *aliases.get(name, ()))} for name in required]
+    wanted = [{name_key(spelling) for spelling in (name, *aliases.get(name, ()))} for name in (*required, *likely)]
     try:
         grids = [grid for grid in read_grids(content, dialect, source) if grid.rows]
         if not grids:
             raise refusal("is empty", "expected a table with a header")
-        found = [(grid, *find_header(grid.rows, wanted)) for grid in grids]
+        found = [(grid, *find_header(grid, wanted)) for grid in grids]
         best = [entry for entry in found if entry[2] == max(matches for _, _, matches in found)]
         if len(best) > 1:
             names = ", ".join(quoted(grid.sheet) for grid, _, _ in best)
@@ -199,7 +207,7 @@ class Table:
         dialect = self._dated(self._cells(column, optional=False))
 
         def day(cell: Cell) -> date:
-            return parse_date(re.sub(r"[ T]0?0:00(:00)?$", "", cell_text(cell)), dialect)
+            return parse_date(_MIDNIGHT.sub("", cell_text(cell)), dialect)
 
         return self._read(column, day, None, _NO_TIME.date())
 
@@ -210,7 +218,7 @@ class Table:
         """
         parts = [self.texts(part) for part in (column, *more)]
         if more:
-            parts[0] = [re.sub(r"[ T]0?0:00(:00)?$", "", text) for text in parts[0]]
+            parts[0] = [_MIDNIGHT.sub("", text) for text in parts[0]]
         texts = [" ".join(cells) if all(cells) else "" for cells in zip(*parts, strict=True)]
         dialect = self._dated(parts[0])
         unread: tuple[datetime, ...] = (_NO_TIME,)
@@ -239,6 +247,8 @@ class Table:
 
     def _read(self, column: Column, parse: Callable[[Cell], T], default: T | None, stand_in: T) -> list[T]:
         def value(cell: Cell) -> T:
+            if cell in _SPREADSHEET_ERRORS:
+                raise refusal(f"shows the spreadsheet error {cell}", "correct it, or calculate and save the workbook")
             if cell != "":
                 return parse(cell)
             if default is None:
@@ -275,13 +285,18 @@ class Table:
         return replace(self.dialect, date_order=order_shown(cell for cell in set(cells) if isinstance(cell, str)))
 
     def _plain_numbers(self, cells: Sequence[Cell]) -> NDArray[np.float64] | None:
-        """The column in one step, if every cell is a number as a program writes it."""
+        """The column in one step, if every cell is a number with no thousands separator."""
         kinds = set(map(type, cells))
-        if not kinds <= {int, float}:
-            if kinds != {str} or self.dialect.decimal == "," or not _PLAIN_NUMBERS.fullmatch(lines := _lines(cells)):
+        if kinds == {str} and _PLAIN_NUMBERS.fullmatch(lines := _lines(cells)):
+            mark = "," if "," in lines else "."
+            doubtful = not self.dialect.decimal and _THREE_DECIMALS.search(lines)
+            if (self._mark(lines) if doubtful else self.dialect.decimal or mark) != mark or (
+                mark == "," and "." in lines
+            ):
                 return None
-            if not self.dialect.decimal and _POINT_OR_THOUSANDS.search(lines) and self._mark(lines) != ".":
-                return None
+            cells = [str(cell).replace(",", ".") for cell in cells] if mark == "," else cells
+        elif not kinds <= {int, float}:
+            return None
         try:
             return np.array(cells, dtype=np.float64)
         except ValueError:

@@ -57,7 +57,7 @@ def read_demand_series(
     "Amprion (Negativ)". With `down_column` it names the upward one of a pair. Left out, it is the only column or
     pair, the one called demand or setpoint, or the total.
     """
-    table = read_table(path, dialect=dialect)
+    table = read_table(path, likely=(*_DATES, *_CLOCKS, *_ZONES, "mw", "demand"), dialect=dialect)
     if is_numeric(table.header[0]):
         raise InputError(Fault(table.source, "has no header", "add a first row such as time,mw"))
     if not len(table):
