@@ -1,0 +1,114 @@
+"""Offers from a table with a row for each. Faults name the row, as the user will mend them there."""
+
+import difflib
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from msgspec.structs import replace
+
+from optimiser.capacity_auction.case import Case, Offer, Unit
+from optimiser.capacity_auction.validation import MAX_MW, MAX_PRICE, MAX_YEARS, MIN_OFFER_MW
+from optimiser.errors import suggest
+from optimiser.files.dialect import Dialect
+from optimiser.files.faults import quoted
+from optimiser.files.headers import name_key
+from optimiser.files.tables import Table, read_table
+
+T = TypeVar("T")
+
+_REQUIRED = ("unit", "mw", "price", "flexible")
+_OPTIONAL = ("offer", "location", "clean", "years", "exempt")
+_ALIASES = {
+    "unit": ("unit id", "cmu", "cmu id", "capacity market unit"),
+    "mw": ("quantity", "quantity mw", "volume", "volume mw", "offered mw"),
+    "price": ("offer price", "offered price"),
+    "offer": ("step", "pair"),
+    "years": ("duration", "duration years"),
+}
+
+
+class _Row(NamedTuple):
+    """`at` is the row's place in the table. What is None was left empty."""
+
+    at: int
+    number: int
+    offer: Offer
+    location: str | None
+    clean: bool | None
+
+
+def add_offers(case: Case, path: Path, dialect: Dialect) -> Case:
+    """The case with the table's units. A unit that the case lists without offers gets its offers from the table."""
+    table = read_table(path, _REQUIRED, aliases=_ALIASES, dialect=dialect)
+    _find_misspelt_columns(table)
+    names = table.texts("unit")
+    by_unit: dict[str, list[_Row]] = {}
+    for name, row in zip(names, _rows(table), strict=True):
+        by_unit.setdefault(name, []).append(row)
+    if not by_unit:
+        table.faults.add(table.source, "has a header but no offers")
+    # A faulty cell reads as a stand-in, and comparing that with other rows would invent faults.
+    sound = not table.faults
+    units = {unit.id: unit for unit in case.units}
+    locations = {location.id for location in case.locations}
+    for name, rows in by_unit.items():
+        for row in rows:
+            if row.location is not None and row.location not in locations:
+                cause = f"{quoted(row.location)} is not a location"
+                table.fault(row.at, "location", cause, suggest(row.location, locations))
+        if sound:
+            units[name] = _unit(table, name, sorted(rows, key=lambda row: row.number), units.get(name))
+    table.check()
+    return replace(case, units=tuple(units.values()))
+
+
+def _find_misspelt_columns(table: Table) -> None:
+    """Other columns are the user's own, but one that is nearly ours would lose its meaning in silence."""
+    ours = {name_key(spelling) for name in _REQUIRED + _OPTIONAL for spelling in (name, *_ALIASES.get(name, ()))}
+    absent = [name for name in _OPTIONAL if not table.has(name)]
+    for header in table.header:
+        if name_key(header) not in ours and (near := difflib.get_close_matches(name_key(header), absent, 1, 0.8)):
+            table.faults.add(table.source, f"the column {quoted(header)} is unknown", f"did you mean {near[0]!r}?")
+
+
+def _rows(table: Table) -> list[_Row]:
+    offers = map(
+        Offer,
+        table.numbers("mw", minimum=MIN_OFFER_MW, maximum=MAX_MW).tolist(),
+        table.numbers("price", minimum=0, maximum=MAX_PRICE).tolist(),
+        table.booleans("flexible").tolist(),
+        table.integers("years", default=1, minimum=1, maximum=MAX_YEARS).tolist(),
+        table.booleans("exempt", default=False).tolist(),
+    )
+    numbers = table.integers("offer", minimum=0).tolist() if table.has("offer") else range(len(table))
+    locations = [text or None for text in table.texts("location", default="")]
+    cleans = zip(table.texts("clean", default=""), table.booleans("clean", default=False).tolist(), strict=True)
+    return list(map(_Row, range(len(table)), numbers, offers, locations, [on if text else None for text, on in cleans]))
+
+
+def _unit(table: Table, name: str, rows: Sequence[_Row], listed: Unit | None) -> Unit:
+    if listed is not None and listed.offers:
+        table.fault(rows[0].at, "unit", f"{quoted(name)} is repeated from the case", "give its offers in one place")
+    for before, row in pairwise(rows):
+        if row.number == before.number:
+            cause = f"offer {row.number} of {quoted(name)} is repeated from row {table.row_numbers[before.at]}"
+            table.fault(row.at, "offer", cause)
+        elif row.offer.price < before.offer.price:
+            cause = f"the price of {quoted(name)} falls from {before.offer.price:.15g} to {row.offer.price:.15g}"
+            table.fault(row.at, "price", cause, "order a unit's offers from cheapest to dearest")
+    listed = listed or Unit(name)
+    location = _agreed(table, name, "location", listed.location, [(row.at, row.location) for row in rows])
+    clean = _agreed(table, name, "clean", listed.clean or None, [(row.at, row.clean) for row in rows])
+    return Unit(name, tuple(row.offer for row in rows), location, bool(clean))
+
+
+def _agreed(table: Table, name: str, column: str, value: T | None, cells: Sequence[tuple[int, T | None]]) -> T | None:
+    """What is true of a unit may be stated once or on every row, but not in two ways."""
+    for at, stated in cells:
+        if value is None:
+            value = stated
+        elif stated is not None and stated != value:
+            table.fault(at, column, f"{quoted(name)} has {quoted(stated)} here but {quoted(value)} elsewhere")
+    return value
