@@ -40,7 +40,8 @@ class Netting:
         left = np.where(demand >= 0, *layout.area_short)
         target = np.abs(netting_targets(demand))
         left_on_target = np.abs(demand) - target
-        face.upper[layout.region_short] = INF
+        # Netting knows no regions. With no bounds, their sums bind nothing.
+        face.limit(layout.region_short, -INF, INF)
 
         self._meet_targets(face, left, target, left_on_target, np.sign(demand))
         self._net_most(face, left)
