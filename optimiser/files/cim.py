@@ -28,7 +28,7 @@ _PARTIES = tuple(
     for party in ("sender", "receiver", "subject", "provider", "resourceProvider")
     for detail in ("mRID", "marketRole.type")
 )
-_REFERENCES = ("auction.mRID", "registeredResource.mRID", "marketAgreement.createdDateTime", "Reason", *_PARTIES)
+_REFERENCES = ("auction.mRID", "registeredResource.mRID", "marketAgreement.createdDateTime", *_PARTIES)
 
 
 class Link(Struct, frozen=True):
@@ -42,7 +42,8 @@ class Bid(Struct, frozen=True, kw_only=True):
     """One point of a bid's time series; a series of several points gives several bids with one id.
 
     `area` is the connecting domain. Codes are as written. `technical_link` is shared by the bids of one resource in
-    successive quarter-hours. `unknown` names the bid's elements that were not read, and `line` is where it begins.
+    successive quarter-hours. `reasons` are the codes by which some TSOs mark special products. `unknown` names the
+    bid's elements that were not read, and `line` is where it begins.
     """
 
     id: str
@@ -62,6 +63,7 @@ class Bid(Struct, frozen=True, kw_only=True):
     inclusive_group: str | None = None
     technical_link: str | None = None
     links: tuple[Link, ...] = ()
+    reasons: tuple[str, ...] = ()
     unknown: tuple[str, ...] = ()
     line: int = 0
 
@@ -127,7 +129,7 @@ def _document(root: Element) -> BidDocument | CapacityDocument:
     if (name := names.get(element_key(root.node.name))) is None:
         raise refusal(f"is a {quoted(root.node.name)}", f"expected one of {', '.join(names.values())}")
     root.skip("revisionNumber", "type", "domain.mRID", "period.timeInterval", "reserveBid_Period.timeInterval")
-    root.skip(*_REFERENCES)
+    root.skip("Reason", *_REFERENCES)
     if root.text("docStatus") in ("A09", "A13"):
         root.fault("has been cancelled or withdrawn")
     identity, process_type, created = root.text("mRID"), root.text("process.processType"), root.time("createdDateTime")
@@ -169,6 +171,7 @@ def _bids(series: Element) -> list[Bid]:
         Link(link.text("mRID", required=True) or "", _code(link, "status", required=True) or "")
         for link in series.all("Linked_BidTimeSeries")
     )
+    reasons = tuple(map(_reason, series.all("Reason")))
     least_mw = series.number("minimumActivation_Quantity.quantity", signed=False)
     points = [(start, end, *_offer(point)) for start, end, point in series.points()]
     unknown = tuple(sorted(series.unknown()))
@@ -191,11 +194,17 @@ def _bids(series: Element) -> list[Bid]:
             inclusive_group=inclusive_group,
             technical_link=technical_link,
             links=links,
+            reasons=reasons,
             unknown=unknown,
             line=series.node.line,
         )
         for start, end, mw, min_mw, price in points
     ]
+
+
+def _reason(reason: Element) -> str:
+    reason.skip("text")
+    return _code(reason, "code", required=True) or ""
 
 
 def _offer(point: Element) -> tuple[float, float | None, float]:
@@ -209,7 +218,7 @@ def _offer(point: Element) -> tuple[float, float | None, float]:
 
 
 def _capacities(series: Element) -> list[Capacity]:
-    series.skip("mRID", "product", "auction.category", *_REFERENCES)
+    series.skip("mRID", "product", "auction.category", "Reason", *_REFERENCES)
     series.code({"MAW": None}, "measure_Unit.name", "quantity_Measure_Unit.name")
     from_area, to_area = series.text("out_Domain.mRID", required=True), series.text("in_Domain.mRID", required=True)
     business_type = _code(series, "businessType", required=True)

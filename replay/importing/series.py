@@ -17,6 +17,7 @@ from optimiser.files.tables import Table, read_table
 from optimiser.files.times import format_time
 
 GERMAN_TIME = "Europe/Berlin"
+MAX_MW = 100_000
 
 _DATES = ("date", "datum", "day", "deliverydate")
 _CLOCKS = ("time", "timestamp", "datetime", "zeit", "uhrzeit", "zeitstempel", "von", "from", "start", "starttime")
@@ -137,8 +138,9 @@ def _megawatts(table: Table, columns: list[int]) -> NDArray[np.float64]:
         if unit := _OTHER_UNIT.search(table.header[at]):
             table.faults.add(table.source, f"the column {quoted(table.header[at])} is in {unit[0]}", "give it in MW")
     if len(columns) == 1:
-        return table.numbers(columns[0])
-    up, down = table.numbers(columns[0], minimum=0), table.numbers(columns[1])
+        return table.numbers(columns[0], minimum=-MAX_MW, maximum=MAX_MW)
+    up = table.numbers(columns[0], minimum=0, maximum=MAX_MW)
+    down = table.numbers(columns[1], minimum=-MAX_MW, maximum=MAX_MW)
     # Publishers write downward power unsigned or negative. A column with both is neither.
     if (down < 0).any() and (down > 0).any():
         row = int(max(np.argmax(down < 0), np.argmax(down > 0)))

@@ -21,6 +21,7 @@ def test_every_attribute_of_a_reserve_bid():
         "<inclusiveBidsIdentification>i</inclusiveBidsIdentification>"
         "<linkedBidsIdentification>t</linkedBidsIdentification>"
         "<Linked_BidTimeSeries><mRID>b0</mRID><status><value>A55</value></status></Linked_BidTimeSeries>"
+        "<Reason><code>Z64</code><text>period shift only</text></Reason>"
         "<resting_ConstraintDuration.duration>PT30M</resting_ConstraintDuration.duration>"
     )
     least = "<minimum_Quantity.quantity>4</minimum_Quantity.quantity><colour>red</colour>"
@@ -44,6 +45,7 @@ def test_every_attribute_of_a_reserve_bid():
             inclusive_group="i",
             technical_link="t",
             links=(Link("b0", "A55"),),
+            reasons=("Z64",),
             unknown=("colour", "resting_ConstraintDuration.duration"),
             line=3,
         ),

@@ -1,0 +1,208 @@
+"""`aofd import`: published files to a log."""
+
+import gzip
+import re
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from datetime import timedelta
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import click
+import zstandard
+from msgspec import structs
+
+from daemon.cli.dialect import dialect_options
+from daemon.cli.terminal import console, printable, table
+from daemon.config import MqttSettings, read_config
+from optimiser.activation.case import Atc, ProfileLimit
+from optimiser.errors import Fault, InputError, refuse, suggest
+from optimiser.files.dialect import Dialect
+from optimiser.files.documents import convert
+from optimiser.files.faults import quoted, refusal
+from optimiser.files.times import format_time, parse_time
+from optimiser.files.writing import replacing
+from replay.importing.limits import EVERY
+from replay.importing.log import log_lines
+from replay.importing.recipe import DemandFile, Recipe
+from replay.importing.timeline import Timeline, assemble
+
+T = TypeVar("T")
+Limit = TypeVar("Limit", Atc, ProfileLimit)
+
+_DURATION = re.compile(r"([+-]?)(?=\d)(?:(\d{1,6})d)?(?:(\d{1,7})h)?(?:(\d{1,9})m)?(?:(\d{1,10})s)?", re.A)
+_FILE = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("files", nargs=-1, type=_FILE)
+@click.option("--config", type=_FILE, help="The network and cycle that the log is for.")
+@click.option("--out", type=_FILE, help="The log: .jsonl, .jsonl.gz or .jsonl.zst. By default, standard output.")
+@click.option("--demand", multiple=True, metavar="AREA=FILE", help="An area's series of demands.")
+@click.option("--column", multiple=True, metavar="[AREA=]NAME", help="A series' column, or its pair for up and down.")
+@click.option("--down-column", multiple=True, metavar="[AREA=]NAME", help="The column to subtract from --column.")
+@click.option("--area", multiple=True, metavar="CODE=AREA", help="The area for a country or an EIC in the files.")
+@click.option("--atc", multiple=True, metavar="[BORDER=]MW[/MW]", help="A constant ATC, forward and backward.")
+@click.option("--profile", multiple=True, metavar="[ID=]MW[/MW]", help="A constant profile limit, import and export.")
+@click.option("--start", metavar="TIME", help="Move each file so that it begins at this time.")
+@click.option(
+    "--shift", multiple=True, metavar="[FILE=]DURATION", help="Move a file, or all, by such as 242d or -1h30m."
+)
+@click.option("--repeat", is_flag=True, help="Repeat the bids and ATCs for as long as the demands last.")
+@click.option("--from", "from_", metavar="TIME", help="Leave out what comes before this time, after any move.")
+@click.option("--to", metavar="TIME", help="Leave out this time and what follows.")
+@dialect_options
+def command(files: tuple[Path, ...], config: Path | None, out: Path | None, dialect: Dialect, **flags: Any) -> None:
+    """Turn published FILES and series of demands into a log for `aofd replay` and `aofd feed`.
+
+    FILES are merit-order, reserve-bid and capacity documents in XML, and regelleistung.net's bid lists as workbooks
+    or CSV. Flags with an = may be given several times.
+    """
+    recipe, prefix = _recipe(files, dialect, flags), MqttSettings().prefix
+    if config is not None:
+        settings = read_config(config)
+        recipe, prefix = (
+            structs.replace(recipe, network=settings.network, settings=settings.cycle),
+            settings.mqtt.prefix,
+        )
+    inputs = [*files, *(file.path for file in recipe.demands), *filter(None, [config])]
+    if out is not None and out.resolve() in [path.resolve() for path in inputs]:
+        raise InputError(Fault("--out", f"would overwrite the input {out}"))
+    with console(stderr=True).status("reading"):
+        timeline = assemble(recipe)
+    _show(timeline, _write(log_lines(timeline, prefix), out), out)
+
+
+def _recipe(files: tuple[Path, ...], dialect: Dialect, flags: dict[str, Any]) -> Recipe:
+    def time(text: str | None, flag: str) -> float | None:
+        return None if text is None else _parsed(flag, text, lambda text: parse_time(text, dialect).timestamp())
+
+    demands = _demand_files(flags["demand"], flags["column"], flags["down_column"])
+    paths = [*files, *(file.path for file in demands)]
+    if not paths:
+        raise click.UsageError("Give at least one file, or --demand AREA=FILE.")
+    shifts = _by_name("--shift", flags["shift"], _seconds, split=str.rpartition)
+    if EVERY in shifts and flags["start"]:
+        raise click.UsageError("Give either --start or a --shift for all files.")
+    return Recipe(
+        files=files,
+        demands=demands,
+        renamed=dict(_pairs("--area", flags["area"], "CODE=AREA")),
+        atcs=_by_name("--atc", flags["atc"], lambda text: _limit(text, Atc)),
+        profiles=_by_name("--profile", flags["profile"], lambda text: _limit(text, ProfileLimit)),
+        shifts_s={path: by_s for name, by_s in shifts.items() if name != EVERY for path in _named_files(name, paths)},
+        start=time(flags["start"], "--start"),
+        shift_s=shifts.get(EVERY, 0.0),
+        repeat=flags["repeat"],
+        from_s=time(flags["from_"], "--from"),
+        to_s=time(flags["to"], "--to"),
+        dialect=dialect,
+    )
+
+
+def _demand_files(demands: Iterable[str], ups: Iterable[str], downs: Iterable[str]) -> tuple[DemandFile, ...]:
+    pairs = _pairs("--demand", demands, "AREA=FILE")
+    areas = [area for area, _ in pairs]
+    columns = {"--column": _by_name("--column", ups, str), "--down-column": _by_name("--down-column", downs, str)}
+    refuse(
+        Fault(flag, f"no --demand is for the area {quoted(area)}", suggest(area, areas))
+        for flag, names in columns.items()
+        for area in names
+        if area not in (EVERY, *areas)
+    )
+    return tuple(
+        DemandFile(area, Path(file).expanduser(), *(names.get(area, names.get(EVERY)) for names in columns.values()))
+        for area, file in pairs
+    )
+
+
+def _pairs(flag: str, texts: Iterable[str], form: str) -> list[tuple[str, str]]:
+    pairs = [text.partition("=") for text in texts]
+    refuse(Fault(flag, f"{quoted(''.join(pair))} is not of the form {form}") for pair in pairs if not all(pair))
+    return [(name, value) for name, _, value in pairs]
+
+
+def _by_name(
+    flag: str,
+    texts: Iterable[str],
+    parse: Callable[[str], T],
+    split: Callable[[str, str], tuple[str, str, str]] = str.partition,
+) -> dict[str, T]:
+    """The values of a flag of the form [NAME=]VALUE. One with no name is for every other."""
+    values: dict[str, T] = {}
+    for text in texts:
+        name, _, value = split(text, "=") if "=" in text else (EVERY, "", text)
+        if name in values:
+            raise InputError(Fault(flag, f"is given twice for {quoted(name) if name else 'all'}"))
+        values[name] = _parsed(flag, value, parse)
+    return values
+
+
+def _parsed(flag: str, text: str, parse: Callable[[str], T]) -> T:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise error.within(flag) from None
+
+
+def _limit(text: str, kind: type[Limit]) -> Limit:
+    first, _, second = text.partition("/")
+    if "," in text:
+        raise refusal(f"{quoted(text)} has a comma", "write two directions as 300/200, and decimals with a point")
+    return convert(dict(zip(kind.__struct_fields__, (first, second or first), strict=True)), kind)
+
+
+def _seconds(text: str) -> float:
+    if (match := _DURATION.fullmatch(text)) is None:
+        raise refusal(f"{quoted(text)} is not a duration", "write one such as 242d, -2h or 1h30m")
+    days, hours, minutes, seconds = (int(part or 0) for part in match.groups()[1:])
+    return int(match[1] + "1") * timedelta(days=days, hours=hours, minutes=minutes, seconds=seconds).total_seconds()
+
+
+def _named_files(name: str, paths: list[Path]) -> list[Path]:
+    """The files that have this path or this name."""
+    if named := [path for path in paths if name == path.name or Path(name).resolve() == path.resolve()]:
+        return named
+    raise InputError(Fault("--shift", f"{quoted(name)} is not among the files", suggest(name, [p.name for p in paths])))
+
+
+def _write(lines: Iterable[bytes], out: Path | None) -> int:
+    count = 0
+    with replacing(out) if out else nullcontext(sys.stdout.buffer) as file, _compressing(file, out) as stream:
+        for line in lines:
+            stream.write(line)
+            count += 1
+    return count
+
+
+def _compressing(file: IO[bytes], out: Path | None) -> AbstractContextManager[Any]:
+    match out and out.suffix.lower():
+        case ".gz":
+            return gzip.GzipFile("", "wb", 6, file, mtime=0)
+        case ".zst":
+            return zstandard.ZstdCompressor().stream_writer(file, closefd=False)
+    return nullcontext(file)
+
+
+def _show(timeline: Timeline, messages: int, out: Path | None) -> None:
+    rows = [
+        [
+            file.path.name,
+            file.content,
+            format_time(file.window.start),
+            format_time(file.window.end),
+            _moved(file.shift_s),
+        ]
+        for file in timeline.taken
+    ]
+    cycles = f", {len(timeline.cycles):,} cycles" if timeline.demands else ""
+    shown = console(stderr=out is None)
+    shown.print(table(None, ["File", "Content", "From", "To", "Moved by"], rows))
+    shown.print(printable(f"{out or 'The log'}: {messages:,} messages{cycles}, {timeline.window}"), soft_wrap=True)
+
+
+def _moved(shift_s: float) -> str | None:
+    return (
+        f"{'-' if shift_s < 0 else '+'}{timedelta(seconds=abs(shift_s))}".removesuffix(", 0:00:00") if shift_s else None
+    )

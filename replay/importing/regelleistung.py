@@ -1,0 +1,102 @@
+"""The anonymous lists of aFRR energy bids that regelleistung.net publishes, as workbooks or CSV."""
+
+import re
+from collections import defaultdict
+from datetime import date, datetime, time, timedelta
+
+from optimiser.activation.case import Bid
+from optimiser.activation.units import MAX_PRICE
+from optimiser.errors import Fault, InputError
+from optimiser.files.dialect import Dialect
+from optimiser.files.faults import quoted, refusal
+from optimiser.files.tables import Table, parse_table
+from optimiser.files.times import find_zone
+from replay.importing.series import GERMAN_TIME, MAX_MW
+from replay.importing.spans import Span, Window
+
+_DAY, _PRODUCT, _COUNTRY = "DELIVERY_DATE", "PRODUCT", "COUNTRY"
+_PRICE, _PAYER, _MW = "ENERGY_PRICE_[EUR/MWh]", "ENERGY_PRICE_PAYMENT_DIRECTION", "ALLOCATED_CAPACITY_[MW]"
+_COLUMNS = (_DAY, _PRODUCT, _PRICE, _PAYER, _MW)
+_ALIASES = {_DAY: ["DATE_FROM"], _PRICE: ["ENERGY_PRICE"], _MW: ["ALLOCATED_CAPACITY"]}
+_PRODUCT_NAME = re.compile(r"(POS|NEG)_(?:(\d{3})|(\d\d)_(\d\d))", re.A)
+_QUARTER_HOUR_S = 900
+_SKIPPED_IN_SPRING = range(9, 13)
+
+
+def read_bid_list(content: bytes, source: object, dialect: Dialect) -> list[tuple[str, Span[tuple[Bid, ...]]]]:
+    """Each country's bids for each product. The lists name no bids, so they are numbered within their product."""
+    table = _table(content, source, dialect)
+    days, products = table.dates(_DAY), [product.upper() for product in table.texts(_PRODUCT)]
+    countries = table.texts(_COUNTRY, default=None if table.has(_COUNTRY) else "DE")
+    volumes = table.numbers(_MW, minimum=0, maximum=MAX_MW).tolist()
+    prices = table.numbers(_PRICE, minimum=0, maximum=MAX_PRICE).tolist()
+    tso_pays = table.choices(_PAYER, {"GRID_TO_PROVIDER": True, "PROVIDER_TO_GRID": False})
+    table.choices("TYPE_OF_RESERVES", {"aFRR": True}, default=True)
+    table.check()
+    if table.has("DATE_TO"):
+        for row in [row for row, last in enumerate(table.dates("DATE_TO")) if last != days[row]][:1]:
+            table.fault(row, "DATE_TO", "is not the day of DATE_FROM", "only daily products are read")
+
+    rows_of = defaultdict(list)
+    for row, key in enumerate(zip(countries, days, products, strict=True)):
+        rows_of[key].append(row)
+    numbers_on = _quarter_hours_by_day(set(zip(days, products, strict=True)))
+    lists = []
+    for (country, day, product), rows in sorted(rows_of.items()):
+        try:
+            window = _delivery(day, product, numbers_on[day])
+        except InputError as error:
+            table.faults.adopt(table.place(rows[0], _PRODUCT), error)
+            continue
+        up = product.startswith("POS")
+        # An up bid's price is what the TSO pays, and a down bid's what the provider pays.
+        bids = tuple(
+            Bid(
+                f"{country[:32]}-{product}-{number}",
+                "up" if up else "down",
+                volumes[row],
+                (prices[row] if tso_pays[row] == up else -prices[row]) + 0.0,
+            )
+            for number, row in enumerate(rows, 1)
+            if volumes[row] > 0
+        )
+        lists.append((country, Span(window.start, window.end, bids)))
+    table.check()
+    return lists
+
+
+def _table(content: bytes, source: object, dialect: Dialect) -> Table:
+    table = parse_table(content, source, likely=_COLUMNS, aliases=_ALIASES, dialect=dialect)
+    if sum(map(table.has, _COLUMNS)) < 2:
+        cause = "is neither an IEC 62325 document nor a bid list of regelleistung.net"
+        raise InputError(Fault(table.source, cause, "give a series of demands with --demand AREA=FILE"))
+    return table
+
+
+def _quarter_hours_by_day(products: set[tuple[date, str]]) -> dict[date, set[int]]:
+    numbers = defaultdict(set)
+    for day, product in products:
+        if (match := _PRODUCT_NAME.fullmatch(product)) and match[2]:
+            numbers[day].add(int(match[2]))
+    return numbers
+
+
+def _delivery(day: date, product: str, numbers: set[int]) -> Window:
+    """POS_00_04 runs between those hours of the clock. POS_001 is the first of 92, 96 or 100 quarter-hours."""
+    match = _PRODUCT_NAME.fullmatch(product)
+    if match is None or (not match[2] and not int(match[3]) < int(match[4]) <= 24):
+        raise refusal(f"{quoted(product)} is not a product", "expected one such as POS_001 or NEG_00_04")
+    if not match[2]:
+        return Window(_on_the_clock(day, int(match[3])), _on_the_clock(day, int(match[4])))
+    midnight, number = _on_the_clock(day, 0), int(match[2])
+    count = round((_on_the_clock(day, 24) - midnight) / _QUARTER_HOUR_S)
+    if count == 92 and max(numbers) > count and numbers.isdisjoint(_SKIPPED_IN_SPRING) and number > 12:
+        # This list numbers by the clock, and so leaves out the hour that the clocks skip.
+        number -= len(_SKIPPED_IN_SPRING)
+    if not 1 <= number <= count:
+        raise refusal(f"{quoted(product)} is not among the {count} quarter-hours of {day}")
+    return Window(midnight + (number - 1) * _QUARTER_HOUR_S, midnight + number * _QUARTER_HOUR_S)
+
+
+def _on_the_clock(day: date, hour: int) -> float:
+    return (datetime.combine(day, time(), find_zone(GERMAN_TIME)) + timedelta(hours=hour)).timestamp()
