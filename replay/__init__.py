@@ -1,1 +1,8 @@
-"""Time as data: recording, replaying, explaining, reporting and importing."""
+"""Time as data: recording the daemon, and running its logs through the cycle again."""
+
+from replay.logs.batches import Configuration
+from replay.replaying import run
+from replay.summary import Summary
+from replay.what_if import AtcChange, ElasticChange, WhatIf
+
+__all__ = ["AtcChange", "Configuration", "ElasticChange", "Summary", "WhatIf", "run"]

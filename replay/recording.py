@@ -11,7 +11,7 @@ from msgspec import Meta, Raw, Struct, structs
 from optimiser.activation.gates import gate_of
 from optimiser.activation.intake import Intake
 from optimiser.activation.intake_state import IntakeState, encode_state
-from replay.records import FORMAT, VERSION, Closed, End, Header, HeldBids, Missed, Received, Reloaded, Solved
+from replay.records import FORMAT, VERSION, Cause, Closed, End, Header, HeldBids, Missed, Received, Solved
 from replay.segments import SegmentWriter, prune
 
 _IDLE_PERIODS = 1.5
@@ -47,14 +47,14 @@ class Recorder:
         self._settings, self._instance, self._intake = settings, instance, intake
         self._software = f"aofd {version('aofd')}"
         self._now, self._last_gate = now, -math.inf
-        self._solving = False
+        self._latest_gate, self._solving = 0.0, False
         self._writer = SegmentWriter(
             Path(settings.directory),
             lambda path: prune(path, settings.keep_days, settings.keep_gb),
             on_failure,
             _IDLE_PERIODS * intake.settings.period_s,
         )
-        self._open()
+        self._open("start")
 
     def message(
         self, topic: str, payload: bytes, received: float, retained: bool = False, errors: Sequence[str] = ()
@@ -76,6 +76,7 @@ class Recorder:
         """Call this with `Intake.snapshot`, with no message between the two."""
         self._last_gate = gate_of(cycle, self._intake.settings.period_s)
         self._now, self._solving = max(self._now, self._last_gate), True
+        self._latest_gate = max(self._latest_gate, self._last_gate)
         self._writer.put(Closed(self._last_gate, cycle, term, dict(previous_flows)))
 
     def result(self, cycle: int, output: bytes) -> None:
@@ -89,10 +90,10 @@ class Recorder:
         self._writer.put(Missed(gate_of(first_cycle, self._intake.settings.period_s), first_cycle, count))
 
     def reconfigured(self, now: float) -> None:
-        """Call this after `Intake.reconfigure`."""
+        """Call this after `Intake.reconfigure` or `Intake.restore`."""
         self._now = now
         self._writer.idle_s = _IDLE_PERIODS * self._intake.settings.period_s
-        self._writer.put(Reloaded(now, self._intake.network, self._intake.settings))
+        self._open("reload")
 
     def close(self) -> None:
         """Wait a few seconds at most for everything to be written."""
@@ -103,17 +104,27 @@ class Recorder:
         length_s = self._settings.segment_s
         if self._writer.broken or self._now // length_s != self._opened // length_s:
             self._writer.put(End(self._now))
-            self._open()
+            self._open("failure" if self._writer.broken else "rotation")
 
-    def _open(self) -> None:
+    def _open(self, cause: Cause) -> None:
         intake, state = self._intake, self._intake.state()
         without_bids = Raw(encode_state(structs.replace(state, bids={})))
         header = Header(
-            FORMAT, VERSION, self._now, self._instance, self._software, intake.network, intake.settings, without_bids
+            FORMAT,
+            VERSION,
+            self._now,
+            self._instance,
+            self._software,
+            cause,
+            self._latest_gate,
+            intake.network,
+            intake.settings,
+            without_bids,
         )
-        self._opened = self._now
         self._writer.open(header, _held_bids(state))
-        self._writer.flush()
+        if cause != "reload":
+            self._opened = self._now
+            self._writer.flush()
 
 
 def _held_bids(state: IntakeState) -> Iterator[HeldBids]:

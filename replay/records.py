@@ -4,7 +4,7 @@ Every later release must read what these write, so no field is ever renamed or g
 docs/recording-format.md is the reference.
 """
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Raw, Struct
 
@@ -18,6 +18,7 @@ LAST_TIME = 32_503_680_000
 """The year 3000. A larger number is not a time in seconds."""
 
 Seconds = Annotated[float, Meta(ge=0, le=LAST_TIME)]
+Cause = Literal["start", "rotation", "reload", "failure"]
 
 
 class _Record(Struct, frozen=True, tag_field="type", omit_defaults=True):
@@ -25,13 +26,19 @@ class _Record(Struct, frozen=True, tag_field="type", omit_defaults=True):
 
 
 class Header(_Record, frozen=True, tag="header"):
-    """Opens a segment. `state` is the intake's, less the bid lists, which follow as `HeldBids`."""
+    """Opens a segment, and stands inside it again after each reload. The intake starts afresh from it.
+
+    `state` lacks the bid lists, which follow as `HeldBids`. `latest_gate` is the latest that this process has
+    recorded, or 0; it is later than `time` only if the clock was set back.
+    """
 
     format: str
     version: int
     time: Seconds
     instance: str
     software: str
+    cause: Cause
+    latest_gate: Seconds
     network: Network
     settings: CycleSettings
     state: Raw
@@ -53,12 +60,6 @@ class Received(_Record, frozen=True, tag="message", gc=False):
     payload_base64: bytes = b""
     retained: bool = False
     errors: tuple[str, ...] = ()
-
-
-class Reloaded(_Record, frozen=True, tag="config"):
-    time: Seconds
-    network: Network
-    settings: CycleSettings
 
 
 class Closed(_Record, frozen=True, tag="gate"):
@@ -89,4 +90,4 @@ class End(_Record, frozen=True, tag="end"):
     time: Seconds
 
 
-Record = Header | HeldBids | Received | Reloaded | Closed | Solved | Missed | End
+Record = Header | HeldBids | Received | Closed | Solved | Missed | End

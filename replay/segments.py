@@ -48,10 +48,10 @@ def prune(current: Path, keep_days: float | None, keep_gb: float | None) -> None
 
 
 class SegmentWriter:
-    """Encodes, compresses and writes records in a thread of its own. A `Header` opens a new file.
+    """Encodes, compresses and writes records in a thread of its own. Every header but a reload's opens a file.
 
     Each flush is one whole Zstandard frame, so a file can be read while it grows and a kill tears at most one.
-    After a failure nothing is written until the next header, as what follows a hole could not be replayed.
+    After a failure nothing is written until the next file, as what follows a hole could not be replayed.
     """
 
     def __init__(
@@ -74,8 +74,9 @@ class SegmentWriter:
 
     def open(self, header: Header, held: Iterable[Record]) -> None:
         with self._lock:
-            if not self._overflowed:
+            if header.cause != "reload" and not self._overflowed:
                 self.broken = False
+            if not self.broken:
                 self._waiting += ((header,), held)
 
     def put(self, record: Record, payload_bytes: int = 0) -> None:
@@ -112,7 +113,7 @@ class SegmentWriter:
     def _write(self, records: Iterable[Record]) -> None:
         lines = bytearray()
         for record in records:
-            if isinstance(record, Header):
+            if isinstance(record, Header) and record.cause != "reload":
                 self._write_frame(lines)
                 self._begin(record)
             self._encoder.encode_into(record, lines, -1)

@@ -1,0 +1,62 @@
+"""`aofd explain`: why one cycle of a log came out as it did."""
+
+from pathlib import Path
+
+import click
+
+from daemon.cli.log_options import FILE, configuration_at, logs_argument, skip_option, time_of, timezone_option, warning
+from daemon.cli.terminal import console, printable, table
+from daemon.markets import pretty_json
+from optimiser.activation.gates import iso
+from optimiser.errors import refuse
+from optimiser.files.writing import write_atomically
+from replay.explaining.finding import find_cycle
+from replay.explaining.telling import tell
+from replay.logs.log import Log
+from replay.outputs import target_faults
+
+
+@click.command()
+@logs_argument
+@click.option("--at", required=True, metavar="TIME", help="The cycle's gate, or any time before the next one.")
+@timezone_option
+@click.option("--area", metavar="ID", help="Show only what concerns this LFC area.")
+@click.option("--config", type=FILE, metavar="FILE", help="The daemon's configuration, for a log of messages.")
+@click.option("--save-case", type=FILE, metavar="FILE", help="Save the cycle's inputs as a case for aofd solve.")
+@skip_option
+def command(
+    logs: tuple[Path, ...],
+    at: str,
+    timezone: str | None,
+    area: str | None,
+    config: Path | None,
+    save_case: Path | None,
+    skip_bad_lines: bool,
+) -> None:
+    """Show why a cycle of LOG came out as it did.
+
+    This gives its inputs and their ages, what each step moved, what binds on each congested border, the bid or rule
+    that set each price, and why any demand went unsatisfied.
+    """
+    time, errors = time_of("--at", at, timezone), console(stderr=True)
+    log = Log(logs, skip_bad_lines=skip_bad_lines, warn=lambda text: errors.print(warning(text), soft_wrap=True))
+    refuse(target_faults(log.paths, [save_case] if save_case else []))
+    if config and log.is_recording:
+        errors.print(warning("--config is not used, as a recording brings its own configuration"))
+    found = find_cycle(log, time.timestamp(), configuration_at(config))
+    sections = tell(found, area)
+    if save_case:
+        about = f"Cycle {found.cycle.message.cycle} at {iso(found.gate.time)}."
+        write_atomically(save_case, pretty_json(found.cycle.inputs.snapshot.to_case(about)))
+    out = console()
+    for section in sections:
+        out.rule(section.title, align="left") if out.is_terminal else out.print(f"== {section.title} ==")
+        after_words = False
+        for part in section.parts:
+            if isinstance(part, str):
+                out.print(printable(part), soft_wrap=not out.is_terminal)
+            else:
+                out.print(*[""] * after_words, table(part.title, part.header, part.rows), sep="\n")
+            after_words = isinstance(part, str)
+        if after_words:
+            out.print()

@@ -1,0 +1,1 @@
+"""Reading the three kinds of log as a stream. `replay.logs.log.Log` is the way in."""

@@ -1,0 +1,188 @@
+"""The HTML report of a replay. Its size does not depend on the length of the run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from optimiser.activation.gates import iso
+from optimiser.arrays import Floats
+from replay import tables
+from replay.accounts import Account
+from replay.pages import COLOURS, MUTED, Page
+from replay.summary import Books, Summary
+from replay.timeline import Series, Timeline
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_LINES = 6
+_MOST_ROWS = 60
+_MOST_QUARTER_HOURS = 200
+_TIME = "Time (UTC)"
+
+
+class Report:
+    """Listens to the books of the base run and of any what-if. The charts are of the last of them."""
+
+    def __init__(self, books: Sequence[Books]) -> None:
+        self._timelines = [Timeline() for _ in books]
+        self._timeline = self._timelines[-1]
+        self._quarter_hours: list[Sequence[object]] = []
+        for run_books, timeline in zip(books, self._timelines, strict=True):
+            run_books.on_block.append(timeline.enter)
+        books[-1].on_quarter_hour.append(self._list)
+
+    def render(self, summary: Summary, files: Sequence[Path]) -> bytes:
+        source = files[0].name + (f" and {tables.counted(len(files) - 1, 'more file')}" if files[1:] else "")
+        page = Page("What-if replay" if summary.base else "Replay", f"{tables.span(summary.total)}, from {source}")
+        page.figures(tables.headlines(summary.total), decimals=0 if summary.total.exchanged_mwh > 1000 else 2)
+        if summary.base:
+            _add_table(page, tables.totals(summary))
+        if checked := summary.verification:
+            page.text(tables.verdict(checked), warning=bool(checked.differences))
+            _add_table(page, tables.differences(checked))
+        for remark in tables.remarks(summary):
+            page.text(remark, warning=True)
+        for section in (self._prices, self._corrections, self._congestion, self._savings):
+            section(page)
+        self._money(page, summary)
+        return page.render()
+
+    def _list(self, account: Account) -> None:
+        if len(self._quarter_hours) <= _MOST_QUARTER_HOURS:
+            self._quarter_hours.append([account.start, account.cycles, *(row[1] for row in tables.headlines(account))])
+
+    def _prices(self, page: Page) -> None:
+        timeline, series = self._timeline, self._timeline.cbmp
+        page.heading("Prices")
+        if not timeline.highest:
+            page.text("No area had a CBMP.")
+            return
+        page.text(f"Each point is the mean over {_duration(timeline.width_s)}. The band spans every area and cycle.")
+        names, means = _shown(series, series.means(timeline.used))
+        with page.chart("Cross-border marginal prices", x_label=_TIME, y_label="EUR/MWh") as axes:
+            lowest = np.fmin.reduce(series.lowest(timeline.used), axis=1)
+            highest = np.fmax.reduce(series.highest(timeline.used), axis=1)
+            band = {"step": "post", "color": MUTED, "alpha": 0.25, "linewidth": 0, "label": "lowest to highest"}
+            axes.fill_between(_dates(timeline), _closed(lowest), _closed(highest), **band)  # type: ignore[arg-type]
+            if len(names) <= _MOST_LINES:
+                self._lines(axes, names, means)
+            else:
+                self._lines(axes, ["median area"], _medians(means)[:, None])
+        if len(names) > _MOST_LINES:
+            self._heat_map(page, "CBMP by area", names, means, "EUR/MWh", "viridis", np.nanpercentile(means, [2, 98]))
+        rows = [
+            (name, high, iso(high_at), timeline.lowest[name][0], iso(timeline.lowest[name][1]))
+            for name, (high, high_at) in timeline.highest.items()
+        ]
+        caption = "Extreme prices (EUR/MWh): for the cause of one, run aofd explain LOG --at TIME"
+        page.table(["Area", "Highest", "At", "Lowest", "At"], rows, caption=caption, folded=len(rows) > _MOST_LINES)
+
+    def _corrections(self, page: Page) -> None:
+        series = self._timeline.correction_mw
+        names, means = _shown(series, series.means(self._timeline.used))
+        page.heading("Corrections")
+        page.text("A correction is an area's net export of balancing power.")
+        if len(names) <= _MOST_LINES:
+            with page.chart("Corrections", x_label=_TIME, y_label="MW") as axes:
+                self._lines(axes, names, means)
+        else:
+            most = max(1.0, float(np.nanpercentile(abs(means), 99)))
+            self._heat_map(page, "Corrections by area", names, means, "MW", "RdBu_r", (-most, most))
+
+    def _congestion(self, page: Page) -> None:
+        series = self._timeline.congested
+        page.heading("Congestion")
+        if not series.sums(self._timeline.used).any():
+            page.text("No open border was congested.")
+            return
+        names, shares = _shown(series, 100 * series.means(self._timeline.used))
+        page.text(
+            "The share of cycles in which an ATC, ramp, profile or corridor bound. A closed border is not counted."
+        )
+        self._heat_map(page, "Congestion by border", names, shares, "% of cycles", "Oranges", (0, 100))
+
+    def _savings(self, page: Page) -> None:
+        page.heading("Savings")
+        page.text(
+            "The cost, as bid, of each area serving its own demand alone, less the cost after corrections. "
+            "Netting-only areas have no bids, so their own gain is left out."
+        )
+        sums = [np.append(0.0, timeline.savings_eur.sums(timeline.used).cumsum()) for timeline in self._timelines]
+        dates = _dates(self._timeline)
+        with page.chart("Saved against acting alone, running total", x_label=_TIME, y_label="EUR") as axes:
+            for label, total in zip(("base run", "what-if") if sums[1:] else (None,), sums, strict=True):
+                axes.plot(dates, total, label=label)
+        if sums[1:]:
+            with page.chart("What the change saves, running total", x_label=_TIME, y_label="EUR") as axes:
+                axes.plot(dates, sums[1] - sums[0], color=COLOURS[2])
+
+    def _money(self, page: Page, summary: Summary) -> None:
+        total = summary.total
+        page.heading("Energy and money")
+        page.text(
+            f"Each TSO settles its exchanges at its own CBMP. Together they receive {total.settlement_eur:z,.2f} EUR, "
+            f"and the borders earn {total.congestion_income_eur:z,.2f} EUR. Energy that crosses a border with no CBMP "
+            "at one end is unpriced, and is not settled here."
+        )
+        _add_table(page, tables.areas(summary))
+        _add_table(page, tables.borders(summary))
+        if len(self._quarter_hours) <= _MOST_QUARTER_HOURS:
+            header = ["Start", "Cycles", *(f"{name} ({unit})" for name, _, unit in tables.headlines(total))]
+            page.table(header, self._quarter_hours, caption="Quarter-hours", folded=True)
+
+    def _lines(self, axes: "Axes", names: Sequence[str], values: Floats) -> None:
+        for name, column in zip(names, values.T, strict=True):
+            axes.step(_dates(self._timeline), _closed(column), where="post", label=name)
+
+    def _heat_map(
+        self, page: Page, title: str, names: list[str], values: Floats, unit: str, colours: str, scale: Any
+    ) -> None:
+        """A row for each name, as an image: as shapes, the cells would make the page too heavy to scroll."""
+        from matplotlib.dates import date2num
+
+        if len(names) > _MOST_ROWS:
+            title = f"{title}: the {_MOST_ROWS} largest of {len(names):,}"
+            kept = np.sort(np.argsort(-np.nanmean(abs(values), axis=0), kind="stable")[:_MOST_ROWS])
+            names, values = [names[index] for index in kept], values[:, kept]
+        left, right = date2num(_dates(self._timeline)[[0, -1]])  # type: ignore[no-untyped-call]
+        with page.drawing(title, height_in=1.3 + 0.16 * len(names)) as figure:
+            axes = figure.add_subplot(xlabel=_TIME)
+            extent = (left, right, len(names) - 0.5, -0.5)
+            image = axes.imshow(values.T, colours, aspect="auto", interpolation="none", extent=extent)
+            image.set_clim(*scale)
+            axes.set_yticks(range(len(names)), [name[:30] for name in names])
+            axes.xaxis_date()
+            axes.grid(False)
+            figure.colorbar(image, label=unit, fraction=0.03, pad=0.01, aspect=min(40, 8 + len(names)))
+
+
+def _add_table(page: Page, table: tables.Table) -> None:
+    if table.rows:
+        page.table(table.header, table.rows, caption=table.title, folded=len(table.rows) > 2 * _MOST_ROWS)
+
+
+def _shown(series: Series, values: Floats) -> tuple[list[str], Floats]:
+    """The names that ever had a value, and their columns."""
+    kept = np.isfinite(values).sum(axis=0) > 0
+    return [name for name, column in series.names.items() if kept[column]], values[:, kept]
+
+
+def _medians(values: Floats) -> Floats:
+    return np.array([np.nanmedian(row) if np.isfinite(row).any() else np.nan for row in values])
+
+
+def _dates(timeline: Timeline) -> Any:
+    return (timeline.edges * 1000).round().astype("datetime64[ms]")
+
+
+def _closed(values: Floats) -> Floats:
+    """With the last value again, for the right edge of its bin."""
+    return np.append(values, values[-1])
+
+
+def _duration(seconds: float) -> str:
+    unit, length_s = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
+    return f"{seconds / length_s:.3g} {unit}"

@@ -1,0 +1,160 @@
+"""Replaying time slices in parallel, on local processes or on Dask, with the results of one worker.
+
+This process reads the log and follows it with the intake alone, which is cheap. A slice is the intake as it stood
+and the batches that follow, so a worker needs no access to the files.
+"""
+
+import os
+import pickle
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from contextlib import contextmanager
+from importlib.metadata import PackageNotFoundError, version
+from multiprocessing import get_context, parent_process
+from typing import Any
+
+from optimiser.activation.solver import Solver
+from optimiser.errors import Fault, InputError, SolveError, refuse
+from replay.logs.batches import Batch, Message
+from replay.outcomes import Outcome, Wanted, outcomes
+from replay.runner import Carry, Intakes, Runner
+
+FEWEST_CYCLES, MOST_CYCLES = 20, 1000
+_MOST_BYTES = 32 << 20
+_MESSAGE_BYTES = 100
+_CONNECT_TIMEOUT_S = 10
+
+_thread = threading.local()
+
+
+def in_parallel(
+    batches: Iterable[Batch], intakes: Intakes, wanted: Wanted, pool: Executor, workers: int, read: Callable[[], float]
+) -> Iterator[Outcome]:
+    """The outcomes in order. `read` gives the fraction of the log read so far."""
+    carry: Carry = ()
+    for packed, future in _ahead(_packed(_cut(batches, workers, read), intakes, wanted), pool, workers + 2):
+        try:
+            first_pass = pickle.loads(future.result())
+        except BrokenExecutor:
+            raise SolveError("a worker was killed; it may have run out of memory") from None
+        for outcome in _joined(first_pass, packed, carry):
+            carry = outcome.carry
+            yield outcome
+
+
+def _cut(batches: Iterable[Batch], workers: int, read: Callable[[], float]) -> Iterator[list[Batch]]:
+    """Slices grow so that all workers start at once, and shrink again so that they finish together."""
+    piece: list[Batch] = []
+    cycles = all_cycles = size = 0
+    for batch in batches:
+        if cycles >= FEWEST_CYCLES:
+            remaining = all_cycles * (1 / max(read(), 1e-9) - 1)
+            if piece[-1].last or cycles >= min(MOST_CYCLES, all_cycles / 2, remaining / workers / 2):
+                size = _MOST_BYTES
+        if size >= _MOST_BYTES:
+            yield piece
+            piece, cycles, size = [], 0, 0
+        piece.append(batch)
+        size += _MESSAGE_BYTES + sum(_MESSAGE_BYTES + len(m.payload) for m in batch.changes if isinstance(m, Message))
+        if batch.gate:
+            cycles, all_cycles, size = cycles + 1, all_cycles + 1, size + len(batch.gate.output or b"")
+    yield piece
+
+
+def _packed(slices: Iterable[list[Batch]], intakes: Intakes, wanted: Wanted) -> Iterator[bytes]:
+    for batches in slices:
+        yield pickle.dumps((intakes, batches, wanted), pickle.HIGHEST_PROTOCOL)
+        # The messages of a segment that ends within this slice cannot matter to the next.
+        ended = {batch.source for batch in batches if batch.last}
+        for batch in batches:
+            if batch.source in ended:
+                intakes.open.pop(batch.source, None)
+            else:
+                intakes.feed(batch)
+
+
+def _ahead(slices: Iterable[bytes], pool: Executor, most: int) -> Iterator[tuple[bytes, Future[bytes]]]:
+    """Each slice with its result to come, while `most` are under way."""
+    running: deque[tuple[bytes, Future[bytes]]] = deque()
+    for packed in slices:
+        running.append((packed, pool.submit(run_slice, packed)))
+        if len(running) > most:
+            yield running.popleft()
+    yield from running
+
+
+def run_slice(packed: bytes) -> bytes:
+    """What a worker does. With no flows on record, its HVDC links start at rest."""
+    return pickle.dumps(list(_outcomes(packed, ())), pickle.HIGHEST_PROTOCOL)
+
+
+def _outcomes(packed: bytes, carry: Carry) -> Iterator[Outcome]:
+    intakes, batches, wanted = pickle.loads(packed)
+    # A thread keeps its models warm from slice to slice.
+    if not hasattr(_thread, "solvers"):
+        _thread.solvers = [Solver(), Solver()]
+    return outcomes(Runner(intakes, carry, _thread.solvers), batches, wanted)
+
+
+def _joined(first_pass: list[Outcome], packed: bytes, carry: Carry) -> Iterator[Outcome]:
+    """Run the slice again from its predecessor's final flows, until they meet those of its first pass."""
+    rest = iter(first_pass)
+    if carry:
+        for again, first in zip(_outcomes(packed, carry), rest, strict=True):
+            yield again
+            if again.carry == first.carry:
+                break
+    yield from rest
+
+
+@contextmanager
+def local_pool(workers: int) -> Iterator[tuple[Executor, int]]:
+    # Forking would copy the locks of the threads that HiGHS and the progress bar run.
+    pool = ProcessPoolExecutor(workers, get_context("spawn"), _serve_parent)
+    try:
+        yield pool, workers
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _serve_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+
+    def end_with_parent() -> None:
+        if parent := parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextmanager
+def dask_pool(address: str) -> Iterator[tuple[Executor, int]]:
+    """The scheduler's workers, and how many threads they have. Each must run this release."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(Fault("--scheduler", "needs Dask", "install it with: pip install 'aofd[dask]'")) from None
+    try:
+        client: Any = Client(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise InputError(Fault("--scheduler", f"cannot reach {address}: {error}")) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_TIMEOUT_S)
+            releases = client.run(version, "aofd")
+        except TimeoutError:
+            raise InputError(Fault("--scheduler", "has no workers", f"start some: dask worker {address}")) from None
+        except PackageNotFoundError:
+            raise InputError(Fault("--scheduler", "has a worker without aofd", "install it on each")) from None
+        ours = version("aofd")
+        refuse(
+            Fault(worker, f"runs aofd {theirs}", f"install {ours}")
+            for worker, theirs in releases.items()
+            if theirs != ours
+        )
+        yield client.get_executor(pure=False), sum(client.nthreads().values())

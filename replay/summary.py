@@ -1,0 +1,136 @@
+"""Gathering outcomes into quarter-hours and into the summary of a run."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from msgspec import Struct
+
+from optimiser.activation.gates import utc
+from optimiser.arrays import Floats
+from replay.accounts import QUARTER_HOUR_S, Account, Ledger
+from replay.figures import Block, Layout, Row
+from replay.outcomes import Outcome
+from replay.verification import MAX_DIFFERENCES, Difference
+
+_BLOCK_CYCLES = 256
+_EXAMPLES = 5
+
+
+class Verification(Struct):
+    """`differences` holds the first few."""
+
+    cycles: int = 0
+    differing_cycles: int = 0
+    differences: list[Difference] = []
+
+
+class Note(Struct, frozen=True):
+    time: datetime
+    text: str
+
+
+class Tally(Struct):
+    """How often something happened, and its first few cases."""
+
+    count: int = 0
+    first: list[Note] = []
+
+    def add(self, time: float, text: str) -> None:
+        self.count += 1
+        if len(self.first) < _EXAMPLES:
+            self.first.append(Note(utc(time), text))
+
+
+class Summary(Struct, frozen=True):
+    """In a what-if, `total` is the what-if's and `base` the run that it is compared with.
+
+    `missed_gates` had no cycle, as the daemon was late or down. `superseded_cycles` ran on two instances at once
+    and are counted once. `failures` are the cycles that fell back in this run rather than on record.
+    """
+
+    total: Account
+    base: Account | None
+    what_if: list[str]
+    verification: Verification | None
+    missed_gates: int
+    superseded_cycles: int
+    rejections: Tally
+    failures: Tally
+    skipped_lines: int
+
+
+class Books:
+    """The accounts of one run, closed a quarter-hour at a time."""
+
+    def __init__(self) -> None:
+        self.on_block: list[Callable[[Block], None]] = []
+        self.on_quarter_hour: list[Callable[[Account], object]] = []
+        self._total, self._ledger = Ledger(), Ledger()
+        self._layout: Layout | None = None
+        self._times: list[float] = []
+        self._rows: list[Floats] = []
+        self._quarter = self._start = self._end = 0.0
+
+    def enter(self, time: float, row: Row) -> None:
+        quarter = time // QUARTER_HOUR_S * QUARTER_HOUR_S
+        if self._layout is None:
+            self._start = time
+        elif quarter != self._quarter:
+            self._close_quarter_hour(self._layout)
+        elif row.layout != self._layout or len(self._rows) == _BLOCK_CYCLES:
+            self._close_block(self._layout)
+        self._layout, self._quarter, self._end = row.layout, quarter, time + row.layout.period_s
+        self._times.append(time)
+        self._rows.append(row.values)
+
+    def close(self) -> Account | None:
+        """The whole run's account, if it had a cycle."""
+        if self._layout is None:
+            return None
+        self._close_quarter_hour(self._layout)
+        return self._total.account(self._start, self._end)
+
+    def _close_block(self, layout: Layout) -> None:
+        block = Block(layout, self._times, self._rows)
+        self._times, self._rows = [], []
+        for listener in (self._ledger.enter, *self.on_block):
+            listener(block)
+
+    def _close_quarter_hour(self, layout: Layout) -> None:
+        self._close_block(layout)
+        settled, self._ledger = self._ledger.settle(), Ledger()
+        self._total.absorb(settled)
+        for listener in self.on_quarter_hour:
+            listener(settled.account(self._quarter, self._quarter + QUARTER_HOUR_S))
+
+
+class Counts:
+    """All that a summary says beside the accounts."""
+
+    def __init__(self, start: float) -> None:
+        self.verification, self.rejections, self.failures = Verification(), Tally(), Tally()
+        self.cycles = self.missed_gates = self.superseded_cycles = 0
+        self._start = start
+        self._last: tuple[float, float] | None = None
+
+    def enter(self, outcome: Outcome) -> None:
+        for text in outcome.rejections if outcome.time >= self._start else ():
+            self.rejections.add(outcome.time, text)
+        if outcome.failure is not None:
+            self.failures.add(outcome.time, outcome.failure)
+        if outcome.role == "superseded":
+            self.superseded_cycles += 1
+        elif outcome.role == "counted":
+            self._count(outcome.time, outcome.rows[0].layout.period_s)
+        else:
+            return
+        checked = self.verification
+        checked.cycles += 1
+        checked.differing_cycles += bool(outcome.differences)
+        checked.differences += outcome.differences[: MAX_DIFFERENCES - len(checked.differences)]
+
+    def _count(self, time: float, period_s: float) -> None:
+        self.cycles += 1
+        if self._last:
+            self.missed_gates += max(0, round((time - self._last[0]) / max(period_s, self._last[1])) - 1)
+        self._last = time, period_s
