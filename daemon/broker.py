@@ -7,15 +7,17 @@ import socket
 import ssl
 import struct
 import sys
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import aiomqtt
 
 from daemon.config import PASSWORD_VARIABLE, MqttSettings, TlsSettings
 from optimiser.errors import Fault, InputError, refuse
 from optimiser.files.text import read_text
+
+Answer = TypeVar("Answer")
 
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
@@ -65,8 +67,25 @@ class Client(aiomqtt.Client):
         self._client.publish(topic, payload, 0, retain)
 
     def flush(self) -> bool:
-        """Write what is queued now, as far as the socket takes it. Says whether all of it went."""
-        return self._client.loop_write() == 0 and not self._client.want_write()
+        """Write what is queued now, as far as the socket takes it. Says whether the connection stands."""
+        return self._client.loop_write() == 0
+
+    def ping(self, topic: str) -> asyncio.Future[Any]:
+        """A future that is done once the broker has answered, and so once all it sent before has been read.
+
+        The question is a subscription to a topic that nobody uses, since MQTT's own ping has no identifier.
+        """
+        answer = self._loop.create_future()
+        if (identifier := self._client.subscribe(topic)[1]) is not None:
+            self._pending_subscribes[identifier] = answer
+            self.flush()
+        return answer
+
+    def limit_delay(self, seconds: float) -> None:
+        """Where the kernel can, have it end the connection rather than deliver anything later than this."""
+        if isinstance(connection := self._client.socket(), socket.socket) and hasattr(socket, "TCP_USER_TIMEOUT"):
+            with contextlib.suppress(OSError):
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(seconds * 1000))
 
     def abort(self) -> None:
         """Drop the connection and all that is unsent, in the kernel too. The broker publishes the will."""
@@ -84,6 +103,11 @@ class Client(aiomqtt.Client):
         await asyncio.wait([self._disconnected])
         raise aiomqtt.MqttError("the connection was lost")
 
+    async def until(self, event: asyncio.Event) -> None:
+        """Wait for the event or the end of the connection, which sets it."""
+        self._disconnected.add_done_callback(lambda _: event.set())
+        await event.wait()
+
     async def __aenter__(self) -> "Client":
         try:
             return await super().__aenter__()
@@ -91,6 +115,18 @@ class Client(aiomqtt.Client):
             # aiomqtt leaves the socket open when the broker never answers.
             self.abort()
             raise
+
+    async def _wait_for(self, fut: Awaitable[Answer], timeout: float | None) -> Answer:  # noqa: ASYNC109
+        # aiomqtt uses `asyncio.wait_for`, which before Python 3.12 can swallow a cancellation.
+        try:
+            async with asyncio.timeout(timeout or self.timeout):
+                return await fut
+        except TimeoutError:
+            raise aiomqtt.MqttError("the broker does not answer") from None
+
+    async def answered(self, topic: str) -> None:
+        """Ping, and raise `MqttError` if no answer comes in time."""
+        await self._wait_for(self.ping(topic), None)
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         # aiomqtt adds its writer a turn of the loop later, when `flush` or `abort` may have made it needless.

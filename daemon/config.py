@@ -90,6 +90,9 @@ def read_config(path: Path, environment: Mapping[str, str] = os.environ) -> Conf
     overridden = {key: name for name, key in VARIABLES.items() if environment.get(name)}
     for key, name in overridden.items():
         _override(raw, key, environment[name])
+    if isinstance(state := raw.setdefault("state", {}), dict):
+        # Two configurations in one folder may be for different brokers, and must not start from each other's bids.
+        state.setdefault("directory", f"{StateSettings().directory}/{path.stem}")
     faults = list(_rule_faults(raw))
     try:
         config = convert(raw, Config)

@@ -1,5 +1,6 @@
 """The daemon's Prometheus metrics. Every label is a configured id or one of a few fixed words."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import get_args
 
@@ -112,12 +113,13 @@ class LastCycle(Collector):
         yield _family("input_age_seconds", "The age of each input at the last gate.", ["area", "kind", "id"], ages)
 
 
-def _shortage_mw(cycle: CycleMessage, name: str) -> float:
-    """What netting leaves to an area outside the CMO is for its own bids to serve, and is no shortage."""
+def _shortage_mw(cycle: CycleMessage, name: str) -> float | None:
+    """What is left to an area outside the last CMO, or by a fallback, is for its own bids and is no shortage."""
     area = cycle.areas[name]
-    in_cmo = any(name in step.corrections for step in cycle.steps if step.kind != "netting")
+    if area.cbmp is None:
+        return None if cycle.pricing_error else 0.0
     inelastic_mw = max(0.0, abs(area.unsatisfied_mw) - abs(area.unserved_elastic_mw))
-    return round(inelastic_mw if area.unsatisfied_mw > 0 else -inelastic_mw, 3) + 0.0 if in_cmo else 0.0
+    return round(math.copysign(inelastic_mw, area.unsatisfied_mw), 3) + 0.0
 
 
 def _family(

@@ -4,6 +4,7 @@ It is deterministic: the same calls give the same snapshots, and taking a snapsh
 Topics come without their prefix, and times are Unix seconds.
 """
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -41,6 +42,10 @@ class _Route(NamedTuple):
 
 
 class Intake:
+    """The latest input on each topic, and each area's bid lists."""
+
+    _latest_demand: float
+
     def __init__(self, network: Network, settings: CycleSettings, state: IntakeState | None = None) -> None:
         self.network, self.settings = network, settings
         self._routes = dict(_routes(network))
@@ -48,6 +53,8 @@ class Intake:
 
     def accept(self, topic: str, payload: bytes, received: float, retained: bool = False) -> Verdict:
         """Take a message whole or not at all. `retained` says that it was stored for an unknown time on its way."""
+        if self._latest_demand > received + self.settings.period_s:
+            self._forget_demands_after(received + self.settings.period_s)
         if not payload:
             return Verdict("ignored", "empty")
         try:
@@ -86,6 +93,7 @@ class Intake:
             for topic, held in getattr(state, section).items():
                 if topic in self._routes and not any(self._value_faults(held.value)):
                     getattr(self._held, section)[topic] = held
+        self._forget_demands_after(math.inf)
 
     def reconfigure(self, network: Network, settings: CycleSettings) -> None:
         """Keep what still applies. A limit does not outlive a change to the ends of its border or profile."""
@@ -118,7 +126,16 @@ class Intake:
         if life_s is not None and received - time > life_s:
             return Verdict("ignored", "expired")
         section[topic] = new
+        if route.section == "demands":
+            self._latest_demand = max(self._latest_demand, time)
         return ACCEPTED
+
+    def _forget_demands_after(self, horizon: float) -> None:
+        """Once the clock has been set back, an old demand would pass for a fresh one when the clock reached it."""
+        demands = self._held.demands
+        for topic in [topic for topic, held in demands.items() if held.time > horizon]:
+            del demands[topic]
+        self._latest_demand = max((held.time for held in demands.values()), default=-math.inf)
 
     def _life_s(self, section: str) -> float | None:
         if section == "participation":

@@ -87,7 +87,7 @@ def message_time(text: str | None, received: float, period_s: float) -> float:
     time = seconds(text)
     if time is None:
         return received
-    if time - received > period_s:
+    if time > received + period_s:
         cause = f"is {time - received:,.3f} s ahead of the clock, which is more than a period"
         raise RejectionError("future", Fault("time", cause, "check the sender's clock"))
     return time

@@ -125,6 +125,13 @@ class StatusMessage(Struct, frozen=True):
     term: Annotated[int, Meta(ge=0, le=2**53)] = 0
 
 
+class TermMessage(Struct, frozen=True):
+    """The last takeover. A will cannot hold this, as it is fixed when its connection is made."""
+
+    instance: str
+    term: Annotated[int, Meta(ge=0, le=2**53)]
+
+
 class GateInputs(Struct, frozen=True):
     """What the intake holds at a gate: the snapshot, why anything is missing from it, and how old the rest is."""
 

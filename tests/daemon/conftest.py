@@ -2,6 +2,7 @@ import contextlib
 
 import pytest
 
+from tests.daemon import scenario
 from tests.daemon.harness import Broker, DaemonProcess, Probe, wait_until
 
 
@@ -27,3 +28,23 @@ def run_daemon(broker, tmp_path):
             return stack.enter_context(DaemonProcess(tmp_path / folder, broker.port, config, **options)).start()
 
         yield start
+
+
+@pytest.fixture
+def demands(probe):
+    with scenario.Demands(probe) as sender:
+        yield sender
+
+
+@pytest.fixture
+def settle(run_daemon, probe, demands):
+    """Start a daemon, give it the scenario's inputs, and wait for the known answer."""
+
+    def start(config=scenario.CONFIG, **options):
+        daemon = run_daemon(config, **options).wait_ready()
+        scenario.send_bids(probe)
+        scenario.send_limits(probe)
+        scenario.settled(probe)
+        return daemon
+
+    return start

@@ -1,0 +1,51 @@
+"""`aofd check`: everything about a configuration that can be known without connecting."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import click
+
+from daemon.broker import Credentials
+from daemon.cli.terminal import console, printable, table
+from daemon.config import Config, read_config
+from optimiser.errors import InputError
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path))
+def command(config: Path) -> None:
+    """Check the TOML file CONFIG, the environment's overrides, and the secrets and certificates it names."""
+    checked = read_config(config)
+    try:
+        Credentials(checked.mqtt)
+    except InputError as error:
+        raise error.within(config) from None
+    console().print(table(None, ["Part", "In effect"], _summary(checked)))
+    for warning in _warnings(checked):
+        click.echo(f"warning: {printable(warning)}", err=True)
+    click.echo(f"{printable(str(config))} is valid.")
+
+
+def _summary(config: Config) -> Iterator[tuple[str, str]]:
+    network, mqtt, cycle = config.network, config.mqtt, config.cycle
+    afrr, netting = sum(area.afrr for area in network.areas), sum(area.netting for area in network.areas)
+    yield "Areas", f"{len(network.areas)} ({afrr} in aFRR, {netting} in netting)"
+    yield "Borders", f"{len(network.borders)} ({sum(border.hvdc is not None for border in network.borders)} HVDC)"
+    yield "Regions, profiles, corridors", f"{len(network.regions)}, {len(network.profiles)}, {len(network.corridors)}"
+    yield "Cycle", f"every {cycle.period_s:g} s: {', '.join(network.sequence)}"
+    yield "Broker", f"{mqtt.host}:{mqtt.port} {'with' if mqtt.tls else 'without'} TLS, prefix {mqtt.prefix}"
+    yield "HTTP", f"{config.http.host}:{config.http.port}"
+    yield "State", config.state.directory if config.state else "not kept"
+    yield "Recording", config.recording.directory if config.recording else "off"
+    yield "Jobs", str(len(config.jobs))
+
+
+def _warnings(config: Config) -> Iterator[str]:
+    """What is allowed, but seldom meant."""
+    local = ("127.0.0.1", "::1", "localhost")
+    if config.mqtt.host not in local and not config.mqtt.tls:
+        yield "mqtt.tls: is off, so inputs, corrections and any password cross the network in the clear"
+    if config.http.host not in local:
+        yield "http.host: is not loopback, and the HTTP server has no access control"
+    if config.cycle.demand_stale_after_s < config.cycle.period_s:
+        yield "cycle.demand_stale_after_s: is under a period, so a demand sent once a cycle may be stale at the gate"

@@ -1,0 +1,93 @@
+"""`aofd run`: the daemon, with its signals and its log."""
+
+import asyncio
+import gc
+import signal
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import click
+import structlog
+
+from daemon.config import read_config
+from daemon.logs import configure_logging
+from daemon.service import Daemon
+from optimiser.errors import InputError
+
+log = structlog.get_logger()
+
+
+@click.command()
+@click.argument("config", type=click.Path(path_type=Path))
+@click.option(
+    "--log-level",
+    type=click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
+    default="info",
+    envvar="AOFD_LOG_LEVEL",
+    show_default=True,
+    help="Log events of this level and above.",
+)
+def command(config: Path, log_level: str) -> None:
+    """Run the daemon on the TOML file CONFIG.
+
+    SIGHUP reloads the file. SIGTERM or Ctrl-C finishes the cycle and stops. A second daemon on the same prefix
+    stands by.
+    """
+    if hasattr(signal, "SIGHUP"):
+        # Until the daemon is up, a reload has nothing to do and must not end the process.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    run(Daemon(read_config(config)), config, log_level)
+
+
+def run(daemon: Daemon, path: Path, log_level: str = "info") -> None:
+    """Give the process over to the daemon. `path` is read again on SIGHUP."""
+    # The solver's thread asks for the interpreter after every call into HiGHS, and by default waits 5 ms for it.
+    sys.setswitchinterval(0.0005)
+    # The MQTT client needs a selector loop, which is not the default on Windows.
+    with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(_serve(daemon, path))
+
+
+async def _serve(daemon: Daemon, path: Path) -> None:
+    stop, reload = asyncio.Event(), asyncio.Event()
+    _on_signal("SIGTERM", stop)
+    _on_signal("SIGINT", stop)
+    _on_signal("SIGHUP", reload)
+    # Collecting garbage among all that was imported would pause a cycle for tens of milliseconds.
+    gc.freeze()
+    async with daemon:
+        daemon.spawn(_reload_on(reload, daemon, path))
+        config = daemon.config
+        log.info(
+            "started",
+            version=version("aofd"),
+            instance=daemon.instance,
+            areas=len(config.network.areas),
+            period_s=config.cycle.period_s,
+            http_port=daemon.http_port,
+            state=daemon.state_directory and str(daemon.state_directory),
+        )
+        await stop.wait()
+    log.info("stopped")
+
+
+def _on_signal(name: str, event: asyncio.Event) -> None:
+    loop = asyncio.get_running_loop()
+    if sys.platform != "win32":
+        loop.add_signal_handler(getattr(signal, name), event.set)
+    elif hasattr(signal, name):
+        signal.signal(getattr(signal, name), lambda *_: loop.call_soon_threadsafe(event.set))
+
+
+async def _reload_on(asked: asyncio.Event, daemon: Daemon, path: Path) -> None:
+    while await asked.wait():
+        asked.clear()
+        try:
+            await daemon.reload(await asyncio.to_thread(read_config, path))
+        except (InputError, OSError) as error:
+            daemon.metrics.reload_successful.set(0)
+            log.error("reload_refused", errors=str(error).splitlines())
+        else:
+            daemon.metrics.reload_successful.set(1)
+            log.info("reloaded", areas=len(daemon.config.network.areas))

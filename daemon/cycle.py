@@ -1,0 +1,153 @@
+"""The cycle: close the gate, solve, send. A correction leaves within its own period or not at all."""
+
+import asyncio
+import itertools
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import msgspec
+import structlog
+
+from daemon.clock import Clock, Gates
+from daemon.election import Election
+from daemon.link import Link
+from daemon.metrics import Metrics
+from daemon.peers import Peers
+from daemon.solving import Solved, Solving
+from daemon.state import Store
+from optimiser.activation.intake import Intake
+from optimiser.activation.messages import CycleMessage, GateInputs, cycle_message, fallback_message, last_flows, outputs
+from replay.recording import Recorder
+
+log = structlog.get_logger()
+
+# Parts of the time that is left of the period when the gate closes.
+_SOLVING, _SENDING = 0.75, 0.95
+
+_LEAD_S = 0.02
+"""How long before a gate other threads are asked to leave the interpreter alone."""
+
+
+@dataclass
+class Cycles:
+    """`idle` is clear from just before a gate until the corrections are out, and `running` is held meanwhile."""
+
+    clock: Clock
+    gates: Gates
+    intake: Intake
+    solving: Solving
+    election: Election
+    peers: Peers
+    link: Link
+    metrics: Metrics
+    store: Store
+    recorder: Recorder | None
+    idle: threading.Event
+    on_cycle: Callable[[GateInputs, CycleMessage], None]
+    running: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    async def run(self) -> None:
+        while True:
+            await self.gates.approach(min(_LEAD_S, self.gates.period_s / 10))
+            self.idle.clear()
+            try:
+                # A clock set back at this moment must not leave the other threads parked.
+                async with asyncio.timeout(2 * self.gates.period_s):
+                    await self.gates.approach()
+            except TimeoutError:
+                continue
+            else:
+                async with self.running:
+                    await self._cycle(self.gates.close())
+            finally:
+                self.idle.set()
+            # However late the cycles are, the other services get their turn.
+            await self.clock.sleep(0)
+
+    async def time_for(self, work_s: float) -> None:
+        """Wait until work that blocks the event loop for this long would not delay a gate, as far as can be."""
+        if 0 < (until_s := self.gates.until_next_s) < min(work_s, self.gates.period_s / 4):
+            await self.clock.sleep(until_s + 0.002)
+        async with self.running:
+            pass
+
+    async def _cycle(self, cycle: int) -> None:
+        gate, began = self.gates.last_gate, self.clock.monotonic()
+        left_s = min(gate + self.gates.period_s - self.clock.now(), self.gates.period_s)
+        active, term, current = self.election.active, self.election.term, self.link.current
+        flows = self.peers.flows.at(gate)
+        inputs = self.intake.snapshot(gate, flows)
+        if self.recorder is not None and active:
+            self.recorder.gate(cycle, term, flows)
+
+        solved = await self.solving.solve(inputs.snapshot, _SOLVING * left_s)
+        self.metrics.cycle_duration.observe(self.clock.monotonic() - began)
+        if solved.result is None:
+            message = fallback_message(inputs, solved.errors[0][:300], self.election.instance, term)
+        else:
+            message = cycle_message(inputs, solved.result, self.election.instance, term)
+
+        if active and current and await self._send(inputs, message, began + _SENDING * left_s):
+            outcome: str = message.status
+        elif self.election.active or not self.link.connected:
+            outcome = "unsent"
+            log.warning("cycle_unsent", cycle=cycle, connected=self.link.connected)
+        else:
+            outcome = "standby"
+        self.metrics.cycles.labels(outcome).inc()
+        self._report(inputs, message, solved)
+        self.on_cycle(inputs, message)
+
+    async def _send(self, inputs: GateInputs, message: CycleMessage, deadline: float) -> bool:
+        """Send if the broker is awake, nobody has taken over, and the period has not ended by either clock."""
+        network = inputs.snapshot.network
+        if not await self.link.confirm(deadline - self.clock.monotonic()):
+            return False
+        encoded = ((topic, msgspec.json.encode(payload)) for topic, payload in outputs(message, network))
+        urgent = list(itertools.islice(encoded, len(network.areas) + len(inputs.snapshot.hvdc)))
+        in_time = self.clock.monotonic() <= deadline and self.clock.now() < inputs.gate + self.gates.period_s
+        if not (in_time and self.election.active and self.election.term == message.term):
+            return False
+        if not self.link.send(urgent):
+            return False
+        self.metrics.publish_delay.observe(max(0.0, self.clock.now() - inputs.gate))
+        self.peers.flows = last_flows(message, network)
+        self.link.send(rest := list(encoded))
+        if message.status == "ok":
+            self.metrics.last_good_cycle.set(inputs.gate)
+        if self.recorder is not None:
+            self.recorder.result(message.cycle, rest[-1][1])
+        return True
+
+    def _report(self, inputs: GateInputs, message: CycleMessage, solved: Solved) -> None:
+        self.metrics.last_cycle.show(inputs, message)
+        for step, seconds in solved.durations_s.items():
+            self.metrics.step_duration.labels(step).observe(seconds)
+        self.metrics.failed_tie_breaks.inc(message.failed_tie_breaks)
+        self.metrics.retries.inc(bool(solved.errors))
+        self.metrics.pricing_failures.inc(message.pricing_error is not None)
+        if solved.result is None or message.pricing_error is not None:
+            errors = solved.errors if solved.result is None else (f"pricing: {message.pricing_error}",)
+            case = self.store.save_case(message.cycle, inputs.snapshot, f"Cycle {message.cycle}: {'; '.join(errors)}")
+            event = "fallback" if solved.result is None else "pricing_failed"
+            log.error(event, cycle=message.cycle, errors=errors, case=case and str(case))
+        elif solved.errors:
+            log.warning("solved_from_cold", cycle=message.cycle, errors=solved.errors)
+        log.debug("cycle", cycle=message.cycle, status=message.status, netted_mw=message.netted_mw)
+
+
+def log_changes(before: CycleMessage | None, after: CycleMessage) -> None:
+    """Say who has dropped out and who is back, once each."""
+    for section, gone, back in (
+        ("excluded", "area_excluded", "area_rejoined"),
+        ("without_bids", "area_without_bids", None),
+        ("closed", "border_closed", "border_opened"),
+        ("closed_profiles", "profile_closed", "profile_opened"),
+    ):
+        was, now = getattr(before, section, {}), getattr(after, section)
+        for name, reason in now.items():
+            if was.get(name) != reason:
+                log.warning(gone, id=name, reason=reason, cycle=after.cycle)
+        for name in was.keys() - now.keys() if back else ():
+            log.info(back, id=name, cycle=after.cycle)

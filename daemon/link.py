@@ -1,0 +1,254 @@
+"""The daemon's connections to the broker, made anew after every failure.
+
+Outputs have a connection of their own, so that no backlog of inputs can delay a correction. Inputs are subscribed
+to area by area, so that one area's flood can be stopped at the broker. That leaves messages from unknown areas,
+which a third connection looks out for when it can.
+"""
+
+import asyncio
+import contextlib
+import hashlib
+import random
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
+from dataclasses import dataclass
+
+import aiomqtt
+import msgspec
+import structlog
+
+from daemon import broker
+from daemon.allowance import BYTES_PER_MESSAGE, Allowance
+from daemon.clock import Clock
+from daemon.config import MqttSettings
+from daemon.metrics import Metrics
+from optimiser.activation.messages import StatusMessage
+from optimiser.errors import InputError
+
+log = structlog.get_logger()
+
+Receiver = Callable[[str, bytes, bool], None]
+"""Takes a topic without the prefix, a payload, and whether the broker had it stored."""
+
+_FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 4.0
+_PING_EVERY_S = 0.5
+_LEAST_LAG_S = 2.0
+_STRAY_PAUSE_S = 30.0
+
+
+@dataclass(frozen=True)
+class Listener:
+    """Whom the link serves."""
+
+    peer_topics: Iterable[str]
+    on_peer: Receiver
+    on_input: Receiver
+    on_stray: Receiver
+    """Gets every input a second time, and should pick out those of unknown areas."""
+    digested: Callable[[], Awaitable[None]]
+    """Waits until the inputs received so far have been taken in."""
+    on_connection: Callable[[], None]
+    """Called when `connected` changes."""
+
+
+class Link:
+    """Nothing here waits for the broker on a caller's behalf without a time limit."""
+
+    def __init__(self, settings: MqttSettings, instance: str, period_s: float, clock: Clock, metrics: Metrics) -> None:
+        self._settings, self._instance, self._period_s = settings, instance, period_s
+        self._clock, self._metrics = clock, metrics
+        self._ping_topic = self._full("ping")
+        self._output: broker.Client | None = None
+        self._retained: dict[str, bytes] = {}
+        self._areas: frozenset[str] = frozenset()
+        self._areas_changed = asyncio.Event()
+        self._read_up_to = 0.0
+        self._leaving = False
+        self.connected = False
+
+    @property
+    def lagging(self) -> bool:
+        """Whether inputs now being read may have waited long, as after a freeze of the broker or of this process."""
+        return self._clock.monotonic() - self._read_up_to > max(self._period_s, _LEAST_LAG_S) + _PING_EVERY_S
+
+    @property
+    def current(self) -> bool:
+        return self.connected and not self.lagging
+
+    def listen_to(self, areas: Collection[str]) -> None:
+        self._areas = frozenset(areas)
+        self._areas_changed.set()
+
+    def send(self, messages: Iterable[tuple[str, bytes]], *, retain: bool = False) -> bool:
+        """Write to the socket now. With no connection this gives False, and nothing is kept for later."""
+        if self._output is None:
+            return False
+        for topic, payload in messages:
+            self._output.send(self._full(topic), payload, retain=retain)
+        return self._output.flush()
+
+    def retain(self, topic: str, payload: bytes) -> None:
+        """Keep a message on the broker, also after it has restarted."""
+        self._retained[topic] = payload
+        if self.connected:
+            self.send([(topic, payload)], retain=True)
+
+    def announce(self, messages: dict[str, bytes]) -> None:
+        """Retain these, and send them with all the other retained messages."""
+        self._retained |= messages
+        self.repeat_retained()
+
+    def release(self) -> None:
+        """Stop repeating the retained messages, as they are now another instance's to send."""
+        self._retained.clear()
+
+    def repeat_retained(self) -> None:
+        if self.connected:
+            self.send(self._retained.items(), retain=True)
+
+    async def confirm(self, within_s: float) -> bool:
+        """Whether the broker answers in time. If so, all that other daemons had said before has been heard.
+
+        A frozen broker's socket still takes data, and the broker would deliver it on waking, however late.
+        """
+        if (output := self._output) is None or not self.connected:
+            return False
+        await asyncio.wait([answer := output.ping(self._ping_topic)], timeout=max(0.0, within_s))
+        return answer.done() and self._output is output
+
+    async def say_offline(self, term: int) -> None:
+        """Leave for good, and in good order if the broker is there. If not, the will says the same."""
+        self._leaving, self.connected = True, False
+        if (output := self._output) is not None:
+            self.send([self._offline(term)], retain=True)
+            with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
+                async with asyncio.timeout(1):
+                    await output.answered(self._ping_topic)
+                    await output.__aexit__(None, None, None)
+
+    async def run(self, listener: Listener) -> None:
+        retry_s = _FIRST_RETRY_S
+        while True:
+            began = self._clock.monotonic()
+            try:
+                await self._session(listener)
+            except* (aiomqtt.MqttError, InputError, UnicodeError) as failures:
+                error = str(failures.exceptions[0])
+            # Cancelling is not enough: a task group that is failing at that moment swallows the cancellation.
+            if self._leaving:
+                return
+            self._metrics.connection_failures.inc()
+            log.warning("broker_unreachable", broker=f"{self._settings.host}:{self._settings.port}", error=error)
+            if self._clock.monotonic() - began > 2 * self._settings.timeout_s:
+                retry_s = _FIRST_RETRY_S
+            await self._clock.sleep(retry_s * random.uniform(0.5, 1))
+            retry_s = min(2 * retry_s, _LAST_RETRY_S, max(self._period_s, 0.5))
+
+    async def _session(self, listener: Listener) -> None:
+        # Read for each session, so that a renewed password or certificate needs no restart.
+        credentials = await asyncio.to_thread(broker.Credentials, self._settings)
+        topic, payload = self._offline(0)
+        will = aiomqtt.Will(self._full(topic), payload, qos=1, retain=True)
+        async with (
+            self._connection("out", listener.on_peer, credentials, will) as output,
+            self._connection("in", listener.on_input, credentials) as inputs,
+            asyncio.TaskGroup() as tasks,
+        ):
+            try:
+                output.limit_delay(max(self._period_s, 0.5))
+                self._output, self._read_up_to = output, self._clock.monotonic()
+                for watch in (output.lost(), inputs.lost(), self._keep_asking(output), self._keep_asking(inputs)):
+                    tasks.create_task(watch)
+                tasks.create_task(self._watch_strays(listener.on_stray, credentials, looking := asyncio.Event()))
+                subscribed = await self._subscribe_areas(inputs, frozenset(), listener)
+                await looking.wait()
+                await self._subscribe(output, *listener.peer_topics)
+                self._set_connected(True, listener)
+                while True:
+                    await self._areas_changed.wait()
+                    subscribed = await self._subscribe_areas(inputs, subscribed, None)
+            finally:
+                self._output = None
+                self._set_connected(False, listener)
+
+    def _set_connected(self, connected: bool, listener: Listener) -> None:
+        if connected != self.connected and not self._leaving:
+            self.connected = connected
+            if connected:
+                log.info("broker_connected", broker=f"{self._settings.host}:{self._settings.port}")
+            listener.on_connection()
+
+    @contextlib.asynccontextmanager
+    async def _connection(
+        self, role: str, receive: Receiver, credentials: broker.Credentials, will: aiomqtt.Will | None = None
+    ) -> AsyncIterator[broker.Client]:
+        """The identifier is the same each time, so that the broker ends a connection that we have given up."""
+        skipped = len(self._full(""))
+
+        def on_message(message: aiomqtt.Message) -> None:
+            receive(message.topic.value[skipped:], message.payload, bool(message.retain))
+
+        identifier = f"aofd-{self._instance}-{hashlib.sha256(self._settings.prefix.encode()).hexdigest()[:6]}-{role}"
+        client = broker.client(self._settings, identifier, will=will, on_message=on_message, credentials=credentials)
+        await client.__aenter__()
+        try:
+            yield client
+        finally:
+            client.abort()
+
+    async def _keep_asking(self, client: broker.Client) -> None:
+        while True:
+            asked = self._clock.monotonic()
+            await client.answered(self._ping_topic)
+            if client is not self._output:
+                self._read_up_to = asked
+            if not self.lagging or client is self._output:
+                await self._clock.sleep(_PING_EVERY_S)
+
+    async def _subscribe(self, client: broker.Client, *topics: str) -> None:
+        """Subscribe, and wait for the retained messages."""
+        granted = await client.subscribe([(self._full(topic), 0) for topic in topics])
+        if any(getattr(code, "is_failure", False) for code in granted):
+            raise aiomqtt.MqttError(f"the broker refuses a subscription to {', '.join(map(self._full, topics))}")
+        await client.answered(self._ping_topic)
+
+    async def _subscribe_areas(
+        self, client: broker.Client, subscribed: frozenset[str], listener: Listener | None
+    ) -> frozenset[str]:
+        """One at a time, since brokers drop retained messages when too many wait for one client."""
+        self._areas_changed.clear()
+        wanted = self._areas
+        for area in sorted(subscribed - wanted):
+            await client.unsubscribe(self._full(f"in/{area}/#"))
+        for area in sorted(wanted - subscribed):
+            await self._subscribe(client, f"in/{area}/#")
+            if listener is not None:
+                await listener.digested()
+        return wanted
+
+    async def _watch_strays(self, receive: Receiver, credentials: broker.Credentials, looking: asyncio.Event) -> None:
+        """This connection gets every flood in full, so it is dropped for a while when one comes."""
+        rate, flooded = self._settings.max_messages_per_s, asyncio.Event()
+        allowance = Allowance(rate + len(self._areas) * 4 / self._period_s, 5 * rate, self._clock.monotonic())
+
+        def on_stray(topic: str, payload: bytes, retained: bool) -> None:
+            if retained or allowance.take(self._clock.monotonic()):
+                allowance.charge(0 if retained else len(payload) / BYTES_PER_MESSAGE)
+                receive(topic, payload, retained)
+            else:
+                flooded.set()
+
+        while True:
+            with contextlib.suppress(aiomqtt.MqttError):
+                async with self._connection("strays", on_stray, credentials) as client:
+                    await client.subscribe(self._full("in/#"))
+                    looking.set()
+                    flooded.clear()
+                    await client.until(flooded)
+            looking.set()
+            await self._clock.sleep(_STRAY_PAUSE_S)
+
+    def _offline(self, term: int) -> tuple[str, bytes]:
+        return f"status/{self._instance}", msgspec.json.encode(StatusMessage("offline", self._instance, term))
+
+    def _full(self, topic: str) -> str:
+        return f"{self._settings.prefix}/{topic}"

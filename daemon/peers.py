@@ -1,0 +1,87 @@
+"""Listening to the other daemons on the prefix, and taking over from them."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+
+import msgspec
+import structlog
+
+from daemon.clock import Clock
+from daemon.election import Election
+from daemon.link import Link
+from optimiser.activation.gates import LastFlows, cycle_at, gate_of
+from optimiser.activation.messages import HvdcMessage, Output, StatusMessage, TermMessage
+
+log = structlog.get_logger()
+
+TOPICS = ("status/+", "term", "cycle", "hvdc/+")
+
+_DUE = 0.9
+"""The part of a period by which its cycle must be out. A takeover then is announced before the next gate."""
+
+
+class Peers:
+    """`flows` are the HVDC flows last sent, by this instance or by the one it stands by for."""
+
+    def __init__(self, election: Election, link: Link, clock: Clock, period_s: float, flows: LastFlows) -> None:
+        self._election, self._link, self._clock, self._period_s = election, link, clock, period_s
+        self.flows = flows
+        self._someone_left = asyncio.Event()
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        try:
+            if payload:
+                self._receive(topic, payload, retained)
+        except (ValueError, RecursionError) as error:
+            log.warning("unreadable_output", topic=topic[:200], error=str(error)[:200])
+
+    def consider(self) -> None:
+        self._election.consider(cycle_at(self._clock.now() - _DUE * self._period_s, self._period_s))
+
+    async def run(self, able: Callable[[], bool]) -> None:
+        """Look for silence once a period, and at once when an instance leaves."""
+        while True:
+            late_s = self._clock.now() - _DUE * self._period_s
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(gate_of(cycle_at(late_s, self._period_s) + 1, self._period_s) - late_s):
+                    await self._someone_left.wait()
+            self._someone_left.clear()
+            # Silence counts only once all that the broker has for us has been read: we may be the one that froze.
+            if not self._election.active and await self._link.confirm(self._period_s) and able():
+                self.consider()
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        election, now = self._election, cycle_at(self._clock.now(), self._period_s)
+        match topic.split("/"):
+            case ["status", instance]:
+                self._hear_status(instance, msgspec.json.decode(payload, type=StatusMessage), now, retained)
+            case ["term"]:
+                last = msgspec.json.decode(payload, type=TermMessage)
+                election.hear_term(last.instance, last.term)
+            case ["cycle"]:
+                sent = msgspec.json.decode(payload, type=Output)
+                if sent.instance != election.instance:
+                    # The other's clock may be a little ahead of ours, but a wild one must not block a takeover.
+                    election.hear_online(sent.instance, sent.term, now + (sent.cycle > now))
+            case ["hvdc", border]:
+                self._follow(border, msgspec.json.decode(payload, type=HvdcMessage))
+
+    def _hear_status(self, instance: str, status: StatusMessage, cycle: int, retained: bool) -> None:
+        if instance == self._election.instance:
+            self._election.hear_gone(instance, status.term)
+            if status.state == "offline" and not retained:
+                # The will of an earlier connection, come late.
+                self._link.repeat_retained()
+        elif status.state == "online":
+            self._election.hear_online(instance, status.term, cycle)
+        else:
+            self._election.hear_gone(instance, status.term)
+            self._someone_left.set()
+
+    def _follow(self, border: str, setpoint: HvdcMessage) -> None:
+        election = self._election
+        if setpoint.instance != election.instance and not election.active and setpoint.term >= election.highest_term:
+            valid_until = setpoint.valid_until.timestamp()
+            others = self.flows.flows_mw if valid_until == self.flows.valid_until else {}
+            self.flows = LastFlows({**others, border: setpoint.afrr_mw}, valid_until)

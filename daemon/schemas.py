@@ -1,0 +1,36 @@
+"""JSON Schemas for every payload, made from the types. `python -m daemon.schemas docs/schemas` writes them."""
+
+import sys
+from pathlib import Path
+
+import msgspec
+
+from daemon.markets import pretty_json
+from optimiser.activation import messages
+from optimiser.files.writing import write_atomically
+
+PAYLOADS: dict[str, type[msgspec.Struct]] = {
+    "in-demand": messages.DemandMessage,
+    "in-bids": messages.BidsMessage,
+    "in-atc": messages.AtcMessage,
+    "in-profile": messages.ProfileMessage,
+    "in-hvdc": messages.ScheduleMessage,
+    "in-participation": messages.ParticipationMessage,
+    "correction": messages.CorrectionMessage,
+    "cbmp": messages.CbmpMessage,
+    "hvdc": messages.HvdcMessage,
+    "cycle": messages.CycleMessage,
+    "rejected": messages.RejectedMessage,
+    "status": messages.StatusMessage,
+    "term": messages.TermMessage,
+}
+
+
+def schema_files() -> dict[str, bytes]:
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    return {f"{name}.json": pretty_json(dialect | msgspec.json.schema(kind)) for name, kind in PAYLOADS.items()}
+
+
+if __name__ == "__main__":
+    for file, content in schema_files().items():
+        write_atomically(Path(sys.argv[1], file), content)

@@ -1,0 +1,236 @@
+"""What an instance keeps on disk: its name, and what it must remember across a restart.
+
+Each instance locks a folder of its own under the state directory, so two daemons started from one configuration
+get two names and two folders. The state is an SQLite file with one table of JSON values:
+
+    daemon                  `Saved`, with only the participation of its intake
+    bids/<area>             the digests of the area's lists, oldest first
+    bids/<area>/<digest>    one list
+"""
+
+import contextlib
+import hashlib
+import itertools
+import secrets
+import socket
+import sqlite3
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from urllib.parse import quote
+
+import msgspec
+from msgspec import Struct, structs
+
+from daemon.config import Config
+from daemon.markets import pretty_json
+from optimiser.activation.gates import LastFlows
+from optimiser.activation.intake_state import BidList, IntakeState, decode_part, encode_state
+from optimiser.activation.snapshot import Snapshot
+from optimiser.errors import Fault, InputError
+from optimiser.files.writing import write_atomically
+
+FORMAT = 1
+KEPT_CASES = 100
+
+
+class Saved(Struct, frozen=True):
+    """Demands and limits are not kept: they may have changed while the daemon was away."""
+
+    term: int = 0
+    last_gate: float = 0.0
+    flows: LastFlows = LastFlows()
+    intake: IntakeState = msgspec.field(default_factory=IntakeState)
+
+
+class Store:
+    """Writes in a thread of its own. A failure goes to `on_failure`, and the next save tries again."""
+
+    def __init__(self, config: Config, idle: threading.Event, on_failure: Callable[[Exception], None]) -> None:
+        self._idle, self._on_failure = idle, on_failure
+        self.instance = _name(config)
+        self.folder: Path | None = None
+        self._lock: sqlite3.Connection | None = None
+        self._database: sqlite3.Connection | None = None
+        self._written: dict[str, tuple[BidList, ...]] | None = None
+        self._changed = threading.Condition()
+        self._state: Saved | None = None
+        self._case: tuple[int, Snapshot, str] | None = None
+        self._closing = False
+        self._thread = threading.Thread(target=self._run, name="state", daemon=True)
+        if config.state is not None:
+            self._claim(Path(config.state.directory), config.mqtt.prefix)
+
+    def load(self) -> Saved:
+        """Read the state and start writing. A damaged file is set aside; one from a later release is refused."""
+        saved = Saved()
+        if self.folder is None:
+            return saved
+        try:
+            saved = self._read(self._open(self.folder))
+        except (sqlite3.Error, OSError, msgspec.DecodeError, KeyError, InputError) as error:
+            self._disconnect()
+            if isinstance(error, _LaterFormatError):
+                raise
+            self._on_failure(error)
+            if not isinstance(error, sqlite3.OperationalError | OSError):
+                self._set_aside(self.folder)
+        self._thread.start()
+        return saved
+
+    def save(self, state: Saved) -> None:
+        """Only the latest state that is waiting gets written."""
+        with self._changed:
+            self._state = state
+            self._changed.notify()
+
+    def save_case(self, cycle: int, snapshot: Snapshot, about: str) -> Path | None:
+        """Where the case will be, or None if there is no folder or the last case is still waiting."""
+        with self._changed:
+            if self.folder is None or self._case is not None:
+                return None
+            self._case = cycle, snapshot, about
+            self._changed.notify()
+        return _case_path(self.folder, cycle)
+
+    def close(self, timeout_s: float = 10.0) -> None:
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        if self._thread.is_alive():
+            self._thread.join(timeout_s)
+        if self._lock is not None and not self._thread.is_alive():
+            self._lock.close()
+
+    def _claim(self, directory: Path, prefix: str) -> None:
+        """Take the first name whose folder no running daemon holds. SQLite's locks are the portable ones."""
+        for number in itertools.count(1):
+            name = self.instance if number == 1 else f"{self.instance[:58]}-{number}"
+            folder = directory / f"{quote(name, safe='')[:100]}.{_hash(f'{prefix}/{name}')}"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                lock = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None, check_same_thread=False)
+                lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+            except (sqlite3.Error, OSError) as error:
+                if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY:
+                    lock.close()
+                    continue
+                # Without a lock the usual name may be another daemon's.
+                self.instance = f"{self.instance[:56]}-{secrets.token_hex(3)}"
+                self._on_failure(error)
+            else:
+                self.instance, self.folder, self._lock = name, folder, lock
+            return
+
+    def _open(self, folder: Path) -> sqlite3.Connection:
+        if self._database is None:
+            path = folder / "state.sqlite"
+            self._database = sqlite3.connect(path, check_same_thread=False)
+            if (found := self._database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
+                cause = f"has format {found}, and this release reads up to {FORMAT}"
+                raise _LaterFormatError(Fault(str(path), cause, "run the later release, or remove the file"))
+            self._database.executescript(f"""
+                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
+                CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value BLOB NOT NULL);
+                PRAGMA user_version = {FORMAT};
+            """)
+        return self._database
+
+    def _read(self, database: sqlite3.Connection) -> Saved:
+        def value(key: str) -> bytes:
+            return bytes(dict(database.execute("SELECT * FROM state WHERE key = ?", [key]))[key])
+
+        keys = [key for (key,) in database.execute("SELECT key FROM state")]
+        saved = decode_part(value("daemon"), Saved) if keys else Saved()
+        bids = {}
+        for key in keys:
+            if key.count("/") == 1:
+                digests = msgspec.json.decode(value(key), type=list[str])
+                bids[key.removeprefix("bids/")] = tuple(decode_part(value(f"{key}/{one}"), BidList) for one in digests)
+        self._written = bids
+        return structs.replace(saved, intake=IntakeState(participation=saved.intake.participation, bids=bids))
+
+    def _set_aside(self, folder: Path) -> None:
+        for ending in ("", "-wal"):
+            with contextlib.suppress(OSError):
+                (folder / f"state.sqlite{ending}").replace(folder / f"damaged.sqlite{ending}")
+
+    def _disconnect(self) -> None:
+        if self._database is not None:
+            self._database.close()
+            self._database = None
+
+    def _run(self) -> None:
+        assert self.folder is not None
+        closing = False
+        while not closing:
+            with self._changed:
+                self._changed.wait_for(lambda: self._state or self._case or self._closing)
+                state, case, closing = self._state, self._case, self._closing
+                self._state = self._case = None
+            try:
+                if case is not None:
+                    self._write_case(self.folder, *case)
+            except OSError as error:
+                self._on_failure(error)
+            try:
+                if state is not None:
+                    self._write(self._open(self.folder), state)
+            except (sqlite3.Error, OSError, InputError) as error:
+                self._disconnect()
+                self._on_failure(error)
+        self._disconnect()
+
+    def _write(self, database: sqlite3.Connection, state: Saved) -> None:
+        """One transaction, which touches only the lists that have changed."""
+        bids, written = state.intake.bids, self._written or {}
+        rest = structs.replace(state, intake=IntakeState(participation=state.intake.participation))
+        with database:
+            if self._written is None:
+                database.execute("DELETE FROM state")
+            database.execute("REPLACE INTO state VALUES ('daemon', ?)", [msgspec.json.encode(rest)])
+            for area in bids.keys() | written.keys():
+                if bids.get(area) is not written.get(area):
+                    self._write_lists(database, f"bids/{area}", written.get(area, ()), bids.get(area, ()))
+        self._written = bids
+
+    def _write_lists(
+        self, database: sqlite3.Connection, key: str, before: tuple[BidList, ...], after: tuple[BidList, ...]
+    ) -> None:
+        gone = {held.digest: held for held in before}
+        for held in after:
+            if gone.pop(held.digest, None) is not held:
+                self._idle.wait(1)
+                database.execute("REPLACE INTO state VALUES (?, ?)", [f"{key}/{held.digest}", encode_state(held)])
+        database.executemany("DELETE FROM state WHERE key = ?", ([f"{key}/{digest}"] for digest in gone))
+        database.execute("REPLACE INTO state VALUES (?, ?)", [key, msgspec.json.encode([one.digest for one in after])])
+
+    def _write_case(self, folder: Path, cycle: int, snapshot: Snapshot, about: str) -> None:
+        """The first cases of a long failure say most, so when there are too many it is the middle one that goes."""
+        self._idle.wait(1)
+        path = _case_path(folder, cycle)
+        write_atomically(path, pretty_json(snapshot.to_case(about)))
+        if len(cases := sorted(path.parent.glob("cycle-*.json"))) > KEPT_CASES:
+            cases[KEPT_CASES // 2].unlink()
+
+
+class _LaterFormatError(InputError):
+    pass
+
+
+def _case_path(folder: Path, cycle: int) -> Path:
+    return folder / "cases" / f"cycle-{cycle}.json"
+
+
+def _name(config: Config) -> str:
+    """Unless it is configured: the host, and a mark of the state directory, since a host may run several."""
+    if config.mqtt.instance is not None:
+        return config.mqtt.instance
+    host = "".join(c for c in socket.gethostname().partition(".")[0] if c.isalnum() or c == "-")[:40] or "aofd"
+    return (
+        f"{host}-{secrets.token_hex(3) if config.state is None else _hash(str(Path(config.state.directory).resolve()))}"
+    )
+
+
+def _hash(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]
