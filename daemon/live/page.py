@@ -38,6 +38,12 @@ class LivePage:
         self._revision = time.time_ns()
         self._start(network, period_s)
 
+    def _start(self, network: Network, period_s: float) -> None:
+        self._network, self._period_s = network, period_s
+        self._cycle: CycleMessage | None = None
+        self._shown_at = self._clock()
+        self._history = deque[msgspec.Raw](maxlen=min(_MOST_CYCLES, _MOST_AREA_CYCLES // len(network.areas)))
+
     def routes(self) -> list[web.RouteDef]:
         routes = [web.get("/live.json", self._reply)]
         for path in sorted(_STATIC.iterdir()):
@@ -73,12 +79,6 @@ class LivePage:
             self._start(network, period_s)
         self._network = network
         self._revision += 1
-
-    def _start(self, network: Network, period_s: float) -> None:
-        self._network, self._period_s = network, period_s
-        self._cycle: CycleMessage | None = None
-        self._shown_at = self._clock()
-        self._history = deque[msgspec.Raw](maxlen=min(_MOST_CYCLES, _MOST_AREA_CYCLES // len(network.areas)))
 
     async def _reply(self, request: web.Request) -> web.Response:
         revision, content = str(self._revision), None

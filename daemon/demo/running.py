@@ -1,0 +1,133 @@
+"""Starts and stops the parts of the demo."""
+
+import asyncio
+import contextlib
+import math
+import os
+import shlex
+import signal
+import socket
+import time
+from collections.abc import Coroutine, Iterator
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+from rich.console import Console
+
+from daemon.cli.terminal import printable
+from daemon.config import PASSWORD_VARIABLE, Config, HttpSettings, MqttSettings
+from daemon.demo.controllers import controllers
+from daemon.demo.display import Display
+from daemon.demo.scenario import Scenario
+from daemon.embedded import HOST, embedded_broker
+from daemon.logs import configure_logging
+from daemon.service import Daemon
+from optimiser.activation.messages import CycleMessage, GateInputs
+from optimiser.errors import Fault, InputError
+from replay.recording import RecordingSettings
+
+_WARM_UP_S = 10.0
+
+
+class Plan(Struct, frozen=True):
+    """A port of None is the usual one if that is free, and 0 is any free port."""
+
+    cycles: int | None
+    mqtt_port: int | None
+    http_port: int | None
+    record: Path | None
+
+
+def run_demo(config: Config, scenario: Scenario, plan: Plan, console: Console) -> None:
+    """Only the network, the `[cycle]` table and the prefix are taken from the configuration."""
+    os.environ.pop(PASSWORD_VARIABLE, None)  # It is meant for another broker.
+    http = HttpSettings(HOST, _port(plan.http_port, HttpSettings().port, "--http-port"))
+    recording = None
+    if plan.record is not None:
+        plan.record.mkdir(parents=True, exist_ok=True)
+        recording = RecordingSettings(str(plan.record.absolute()))
+    with _broker(_port(plan.mqtt_port, MqttSettings().port, "--mqtt-port")) as port:
+        mqtt = MqttSettings(HOST, port, config.mqtt.prefix, instance="demo")
+        own = Config(config.network, mqtt=mqtt, cycle=config.cycle, http=http, state=None, recording=recording)
+        _run(_whole_loop(own, scenario, plan, console), "error")
+
+
+def run_controllers(config: Config, scenario: Scenario, cycles: int | None, console: Console) -> None:
+    """Play the areas against the broker of the configuration, where someone else runs the daemon."""
+
+    async def play() -> None:
+        async with controllers(scenario.areas, config):
+            address = f"{config.mqtt.host}:{config.mqtt.port}"
+            _say(console, *scenario.notes, f"{len(scenario.areas)} controllers are sending to the broker at {address}")
+            await asyncio.sleep(cycles * config.cycle.period_s if cycles else math.inf)
+
+    _run(play(), "warning")
+
+
+async def _whole_loop(config: Config, scenario: Scenario, plan: Plan, console: Console) -> None:
+    ended: asyncio.Queue[tuple[GateInputs, CycleMessage]] = asyncio.Queue()
+    async with Daemon(config) as daemon:
+        daemon.on_cycle.append(lambda inputs, message: ended.put_nowait((inputs, message)))
+        _say(console, *scenario.notes, *_addresses(config, daemon.http_port))
+        await daemon.ready()
+        async with controllers(scenario.areas, config):
+            with Display(console) as display:
+                display.show(*await _first_full_cycle(ended))
+                while display.tally.cycles != plan.cycles:
+                    display.show(*await ended.get())
+
+
+async def _first_full_cycle(ended: asyncio.Queue[tuple[GateInputs, CycleMessage]]) -> tuple[GateInputs, CycleMessage]:
+    """A gate may close while the controllers are still connecting. Such a cycle is sent, but not counted."""
+    deadline = time.monotonic() + _WARM_UP_S
+    while True:
+        inputs, message = await ended.get()
+        lacking = message.excluded or message.without_bids or message.closed or message.closed_profiles
+        if not lacking or time.monotonic() > deadline:
+            return inputs, message
+
+
+def _addresses(config: Config, http_port: int) -> Iterator[str]:
+    if config.recording is not None:
+        yield f"Recording  {config.recording.directory}"
+    topics = shlex.quote(f"{config.mqtt.prefix}/correction/#")
+    yield f"Broker     {HOST}:{config.mqtt.port}  (mosquitto_sub -p {config.mqtt.port} -t {topics})"
+    yield f"Live page  http://{HOST}:{http_port}/"
+
+
+def _say(console: Console, *lines: str) -> None:
+    console.print("\n".join(map(printable, lines)), soft_wrap=True)
+
+
+def _port(wanted: int | None, usual: int, flag: str) -> int:
+    """The port if it is free. When only the usual one is taken, 0 stands for any other."""
+    try:
+        with socket.create_server((HOST, port := usual if wanted is None else wanted)):
+            return port
+    except OSError as error:
+        if wanted is None:
+            return 0
+        cause = f"cannot listen on {HOST}:{wanted}: {os.strerror(error.errno or 0)}"
+        raise InputError(Fault(flag, cause, "choose another port, or 0 for any free one")) from None
+
+
+@contextlib.contextmanager
+def _broker(port: int) -> Iterator[int]:
+    """Ctrl-C reaches the broker's process too. Started while that is ignored, it outlives the daemon's farewell."""
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with embedded_broker(port) as bound:
+        signal.signal(signal.SIGINT, previous)
+        yield bound
+
+
+def _run(work: Coroutine[Any, Any, None], log_level: str) -> None:
+    """Until the work ends, or Ctrl-C or SIGTERM ends it in good order."""
+    # The MQTT client needs a selector loop, which is not the default on Windows.
+    with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        loop = runner.get_loop()
+        task = loop.create_task(work)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: task.done() or loop.call_soon_threadsafe(task.cancel))
+        with contextlib.suppress(asyncio.CancelledError):
+            loop.run_until_complete(task)
