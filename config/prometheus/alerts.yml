@@ -1,0 +1,149 @@
+# docs/runbook.md gives the cause of each alert and what to do. `critical` means that controllers are affected now.
+# One Prometheus job stands for one topic prefix: a daemon and its standbys.
+groups:
+  - name: aofd-cycle
+    rules:
+      - alert: AofdUnreachable
+        expr: absent(up{job="aofd"} == 1)
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: No instance of aofd answers Prometheus.
+
+      # The age is taken at the scrape, so that a slow scrape interval cannot raise this.
+      - alert: AofdNoCorrections
+        expr: >-
+          min by (job) (timestamp(aofd_last_good_cycle_timestamp_seconds) - aofd_last_good_cycle_timestamp_seconds)
+          > 3 * max by (job) (aofd_period_seconds)
+        for: 10s
+        labels: {severity: critical}
+        annotations:
+          summary: No good cycle has been sent for over three periods, so every area balances alone.
+
+      - alert: AofdFallback
+        expr: increase(aofd_cycles_total{outcome="fallback"}[2m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} sent zero corrections because it had no result to trust."
+
+      - alert: AofdSeveralActive
+        expr: sum by (job) (aofd_active * aofd_broker_connected) > 1
+        for: 15s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $value }} instances are sending corrections."
+
+      - alert: AofdInstanceDown
+        expr: up{job="aofd"} == 0 and on (job) up == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not answer, though another instance does."
+
+      - alert: AofdBrokerDisconnected
+        expr: aofd_broker_connected == 0
+        for: 15s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has no connection to the broker."
+
+      - alert: AofdGatesMissed
+        expr: increase(aofd_missed_gates_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} skipped a gate in the last 5 minutes."
+
+      - alert: AofdCorrectionsSlow
+        expr: histogram_quantile(0.99, rate(aofd_publish_delay_seconds_bucket[5m])) > aofd_period_seconds / 4
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} takes over a quarter of the period to send some corrections."
+
+      - alert: AofdPricingFailed
+        expr: increase(aofd_pricing_failures_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} sent corrections without CBMPs."
+
+  # A standby sees the same inputs, so only the active instance speaks for areas and borders.
+  - name: aofd-inputs
+    rules:
+      - alert: AofdAreaExcluded
+        expr: max by (job, area) (aofd_area_excluded and on (job, instance) aofd_active == 1) == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.area }} takes no part, and its borders are closed."
+
+      - alert: AofdAreaWithoutBids
+        expr: max by (job, area) (aofd_area_without_bids and on (job, instance) aofd_active == 1) == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.area }} has no bid list for this period."
+
+      - alert: AofdBordersClosed
+        expr: sum by (job) (aofd_border_closed and on (job, instance) aofd_active == 1) > 0
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Borders with no fresh ATC or an excluded end: {{ $value }}."
+
+      - alert: AofdProfileClosed
+        expr: max by (job, profile) (aofd_profile_closed and on (job, instance) aofd_active == 1) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "Profile {{ $labels.profile }} has no fresh limit, and is held at zero."
+
+      - alert: AofdShortage
+        expr: max by (job, area) (abs(aofd_area_shortage_megawatts) and on (job, instance) aofd_active == 1) > 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.area }} is short of {{ printf "%.0f" $value }} MW of aFRR.'
+
+      - alert: AofdInputsRejected
+        expr: max by (job, reason) (increase(aofd_messages_rejected_total[5m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Inputs were rejected as {{ $labels.reason }} in the last 5 minutes."
+
+      - alert: AofdAreaFlooding
+        expr: max by (job) (max_over_time(aofd_muted_areas[2m])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: An area sends too much, and is not being listened to.
+
+  - name: aofd-housekeeping
+    rules:
+      - alert: AofdReloadRefused
+        expr: aofd_config_last_reload_successful == 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused its configuration file, and would not start again with it."
+
+      - alert: AofdRecordingFailing
+        expr: increase(aofd_recording_failures_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is losing records, so these cycles cannot be replayed."
+
+      - alert: AofdStateFailing
+        expr: increase(aofd_state_failures_total[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot use its state directory, so a restart may lose bids."
+
+      - alert: AofdJobFailed
+        expr: aofd_job_last_run_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The last run of job {{ $labels.name }} failed."
+
+      - alert: AofdJobLate
+        expr: aofd_job_overdue_seconds > 300
+        labels: {severity: warning}
+        annotations:
+          summary: "Job {{ $labels.name }} is {{ humanizeDuration $value }} overdue."
