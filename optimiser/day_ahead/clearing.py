@@ -16,7 +16,7 @@ from optimiser.day_ahead.checks import check_energy, check_reserve
 from optimiser.day_ahead.income import income_conditions, remove_violators
 from optimiser.day_ahead.network import Domain, flow_based_domain, raised_margins
 from optimiser.day_ahead.reserves import Offers, Purchase, buy_reserve, offers_left_by_energy, own_offers
-from optimiser.day_ahead.result import BindingBranch, BlockResult, ReserveResult, Result, Series
+from optimiser.day_ahead.result import BindingBranch, BlockResult, Direction, ReserveResult, Result, Series
 from optimiser.day_ahead.validation import validate
 from optimiser.day_ahead.welfare import WelfareModel
 
@@ -109,7 +109,7 @@ def _binding_branches(domain: Domain, outcome: Outcome) -> Iterator[BindingBranc
     ram = domain.room[limits] * scale
     figures = _rounded(np.stack([np.where(forward, ram, -ram), ram, outcome.prices.shadow[limits, periods] / scale]))
     for period, limit, (flow, margin, shadow_price) in zip(periods.tolist(), limits, figures.T.tolist(), strict=True):
-        direction = "forward" if domain.forward[limit] else "backward"
+        direction: Direction = "forward" if domain.forward[limit] else "backward"
         yield BindingBranch(period + 1, domain.branches[limit], direction, flow, margin, shadow_price)
 
 
@@ -126,7 +126,8 @@ def _reserve_result(case: Case, purchase: Purchase, control: Control) -> Reserve
 def _shortfalls(name: str, reserve: ReserveResult) -> Iterator[str]:
     for zone, shortfall in reserve.shortfall.items():
         if count := np.count_nonzero(shortfall):
-            yield f"zone {zone}: {name} reserve falls short in {count} of {len(shortfall)} periods, by up to {max(shortfall):g}"
+            when = f"in {count} of {len(shortfall)} periods"
+            yield f"zone {zone}: {name} reserve falls short {when}, by up to {max(shortfall):g}"
 
 
 def _unproven(gap: float) -> Iterator[str]:

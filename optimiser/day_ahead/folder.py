@@ -1,30 +1,36 @@
 """Finding and opening the files of an input folder, under any of the names that chapter 3 and the annex give them."""
 
-from collections.abc import Mapping, Sequence
+import difflib
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from optimiser.day_ahead.case import MARKETS
-from optimiser.errors import Fault, InputError
+from optimiser.errors import Fault, InputError, refuse
 from optimiser.files.dialect import Dialect
+from optimiser.files.faults import quoted
+from optimiser.files.headers import name_key
 from optimiser.files.tables import Table, read_table
 
 _SUFFIXES = (".csv", ".xlsx")
 
 
 class Form(NamedTuple):
-    """A kind of file: its names and its id column's, the usual one first, and the other columns that it must have."""
+    """A kind of file: its names and its id column's, the usual one first, and its other columns."""
 
     names: Sequence[str]
     id_names: Sequence[str]
     columns: Sequence[str] = ()
+    optional: Sequence[str] = ()
 
 
 _GENERATOR_ID = ("gen_id", "generator", "gen")
 _LOAD_ID = ("load_id", "load")
 
-BUSES = Form(["buses"], ["bus", "bus_id"], ["zone"])
-BRANCHES = Form(["branches"], ["branch", "line", "branch_id"], ["bus0", "bus1", "x", "s_nom"])
+BUSES = Form(["buses"], ["bus", "bus_id"], ["zone"], ["gsk"])
+BRANCHES = Form(
+    ["branches"], ["branch", "line", "branch_id"], ["bus0", "bus1", "x", "s_nom"], ["f_ref", "fav", "frm", "critical"]
+)
 GENERATORS = Form(["generators", "generator"], _GENERATOR_ID, ["bus"])
 LOADS = Form(["loads_info", "load_info", "loads"], _LOAD_ID, ["bus"])
 OFFER_PRICES = Form(["gen_bid_prices", "gen_bids_prices"], _GENERATOR_ID)
@@ -84,7 +90,17 @@ class Folder:
         named = [name for name in (*form.id_names, "id", "name", "Unnamed: 0") if table.has(name)]
         position = 0 if not named and table.header[0] == "" else table.position(named[0] if named else form.id_names[0])
         table.check()
+        refuse(_misspelt(table, form.optional))
         return Sheet(table, position or 0)
+
+
+def _misspelt(table: Table, optional: Sequence[str]) -> Iterator[Fault]:
+    """Unknown columns are passed over, but not one that is all but the name of an absent optional column."""
+    absent = {name_key(name): name for name in optional if not table.has(name)}
+    for name in table.header:
+        for near in difflib.get_close_matches(name_key(name), absent, n=1, cutoff=0.85):
+            place = f"{table.source}: header row, column {quoted(name)}"
+            yield Fault(place, "is not a known column", f"did you mean {absent[near]!r}?")
 
 
 def _entries(folder: Path, names: Sequence[str]) -> list[Path]:

@@ -14,10 +14,10 @@ from optimiser.arrays import Floats, Indices, Mask
 from optimiser.control import Control
 from optimiser.day_ahead.book import PRICE_TOLERANCE, VOLUME_TOLERANCE, Book
 from optimiser.day_ahead.network import Domain
-from optimiser.day_ahead.projection import Constraint, nearest, null_space, stretches
+from optimiser.day_ahead.projection import Constraint, nearest, null_space, row_space, spanned, stretches
 from optimiser.day_ahead.welfare import Optimum
 
-# Small enough to leave prices alone in every digit that is published.
+# Gives curvature to moves of shadow prices that leave prices as they are, and is too small to show in those.
 _SHADOW_WEIGHT = 1e-5
 _BROKEN = 1e-6
 
@@ -28,6 +28,16 @@ class Prices(NamedTuple):
     zonal: Floats
     shadow: Floats
     binding: Mask
+
+
+class _Spans(NamedTuple):
+    """`sign * sum(prices[zone, first : last + 1]) <= limit`."""
+
+    zone: Indices
+    first: Indices
+    last: Indices
+    sign: Indices
+    limit: Floats
 
 
 class _Conditions(NamedTuple):
@@ -50,14 +60,14 @@ def set_prices(book: Book, domain: Domain, optimum: Optimum, accepted: Mask, con
     floor, ceiling, spans = _price_limits(book, optimum.supply)
     control.give_way()
     pinned = _pinned(spans)
-    conditions = _no_gainful_move(spans, optimum.prices)
-    conditions = _Conditions(*map(np.concatenate, zip(conditions, _no_block_at_a_loss(book, accepted), strict=True)))  # type: ignore[arg-type]
-    target = _mid_points(book, floor, ceiling, binding.any(axis=0))
+    parts = _no_gainful_move(spans, optimum.prices), _no_block_at_a_loss(book, accepted)
+    conditions = _Conditions._make(map(np.concatenate, zip(*parts, strict=True)))
+    target = _mid_points(book, floor, ceiling, binding)
     face = _Face(domain, optimum, binding, pinned, conditions, target)
 
+    # Each stretch of periods is priced by itself. Two are joined when that breaks a condition which spans them.
     prices = Prices(optimum.prices.copy(), optimum.shadow_prices * binding, binding)
-    joined = np.zeros(book.shape[1] - 1, dtype=bool)
-    _join(joined, pinned.first, pinned.last)
+    joined = spanned(pinned.first, pinned.last, book.shape[1])
     solved: set[tuple[int, int]] = set()
     while True:
         for start, end in set(stretches(joined)) - solved:
@@ -67,18 +77,10 @@ def set_prices(book: Book, domain: Domain, optimum: Optimum, accepted: Mask, con
         broken = conditions.room(prices.zonal) < -2 * _BROKEN
         if not broken.any():
             return prices
-        if not _join(joined, conditions.first[broken], conditions.last[broken]):
+        wanted = spanned(conditions.first[broken], conditions.last[broken], book.shape[1])
+        if joined[wanted].all():
             return None
-
-
-class _Spans(NamedTuple):
-    """`sign * sum(prices[zone, first : last + 1]) <= limit`."""
-
-    zone: Indices
-    first: Indices
-    last: Indices
-    sign: Indices
-    limit: Floats
+        joined |= wanted
 
 
 def _price_limits(book: Book, supply: Floats) -> tuple[Floats, Floats, _Spans]:
@@ -89,7 +91,8 @@ def _price_limits(book: Book, supply: Floats) -> tuple[Floats, Floats, _Spans]:
     """
     rows = book.gradients.rows
     at_up, at_down = (np.pad(room <= VOLUME_TOLERANCE, ((0, 0), (1, 1))) for room in book.gradients.room(supply))
-    ends, parts = [], []
+    ends: list[Floats] = []
+    parts: list[_Spans] = []
     for sign, can_move, no_start, no_end in (
         (-1, supply > VOLUME_TOLERANCE, at_down, at_up),
         (1, supply < book.quantity - VOLUME_TOLERANCE, at_up, at_down),
@@ -101,10 +104,10 @@ def _price_limits(book: Book, supply: Floats) -> tuple[Floats, Floats, _Spans]:
         zone, period = np.isfinite(limit).nonzero()
         parts.append(_Spans(zone, period, period, np.full(len(zone), sign), limit[zone, period]))
         ends.append(sign * limit)
-    spans = _Spans(*map(np.concatenate, zip(*parts, strict=True)))  # type: ignore[arg-type]
+    spans = _Spans._make(map(np.concatenate, zip(*parts, strict=True)))
     order = np.lexsort(spans[::-1])
     strictest = order[np.diff(np.stack(spans[:4])[:, order], prepend=-2).any(axis=0)]
-    return ends[0], ends[1], _Spans(*(part[strictest] for part in spans))  # type: ignore[arg-type]
+    return ends[0], ends[1], _Spans._make(part[strictest] for part in spans)
 
 
 def _joint_moves(
@@ -128,7 +131,7 @@ def _pinned(spans: _Spans) -> _Spans:
     """The spans whose floor meets their ceiling. Sorting has put the two side by side."""
     same = ~np.diff(np.stack(spans[:3])).any(axis=0)
     closed = (same & (spans.limit[:-1] + spans.limit[1:] <= PRICE_TOLERANCE)).nonzero()[0]
-    return _Spans(*(part[closed] for part in spans))  # type: ignore[arg-type]
+    return _Spans._make(part[closed] for part in spans)
 
 
 def _no_gainful_move(spans: _Spans, duals: Floats) -> _Conditions:
@@ -148,12 +151,12 @@ def _no_block_at_a_loss(book: Book, accepted: Mask) -> _Conditions:
     return _Conditions(book.blocks.zone[accepted], first, last, profile, limit)
 
 
-def _mid_points(book: Book, floor: Floats, ceiling: Floats, congested: Mask) -> Floats:
+def _mid_points(book: Book, floor: Floats, ceiling: Floats, binding: Mask) -> Floats:
     """Halfway between a zone's floor and ceiling, or the whole market's in a period with no branch at its limit.
 
     The period's lowest or highest bid stands in for a missing end.
     """
-    bid = book.quantity > 0
+    bid, congested = book.quantity > 0, binding.any(axis=0)
     lowest = np.where(bid.any(axis=0), book.price.min(axis=0, where=bid, initial=np.inf), 0)
     highest = np.where(bid.any(axis=0), book.price.max(axis=0, where=bid, initial=-np.inf), 0)
     floor = np.maximum(np.where(congested, floor, floor.max(axis=0)), lowest)
@@ -162,13 +165,17 @@ def _mid_points(book: Book, floor: Floats, ceiling: Floats, congested: Mask) -> 
     return middle
 
 
-def _join(joined: Mask, first: Indices, last: Indices) -> bool:
-    """Tie together the periods of each range. Says if that changed anything."""
-    boundaries = np.arange(len(joined))
-    wanted = ((first[:, None] <= boundaries) & (boundaries < last[:, None])).any(axis=0)
-    changed = bool((wanted & ~joined).any())
-    joined |= wanted
-    return changed
+def _spread_evenly(shadow: Floats, weights: Floats, control: Control) -> Floats:
+    """The shadow prices of least sum of squares that give a period the same prices."""
+
+    def negative(change: Floats) -> Constraint | None:
+        worst = int((shadow + change).argmin())
+        if shadow[worst] + change[worst] >= -_BROKEN / 10:
+            return None
+        return -1.0 * (np.arange(len(shadow)) == worst), shadow[worst]
+
+    change = nearest(-shadow, row_space(weights.T), negative, control)
+    return shadow if change is None else (shadow + change).clip(min=0)
 
 
 class _Face(NamedTuple):
@@ -184,10 +191,10 @@ class _Face(NamedTuple):
     def settle(self, prices: Prices, start: int, end: int, control: Control) -> bool:
         """Write the prices of a stretch of periods. False if its conditions contradict each other."""
         control.give_way()
-        limits, periods = self.binding[:, start:end].nonzero()
-        price_moves, shadow_moves = self._freedom(limits, periods, start, end)
+        price_moves, shadow_moves = self._freedom(start, end)
         if not (freedom := shadow_moves.shape[1]):
             return True
+        periods, limits = self.binding[:, start:end].T.nonzero()
         duals, shadow = self.optimum.prices[:, start:end], self.optimum.shadow_prices[limits, periods + start]
         # In these coordinates the sum of squares is a plain distance.
         axes, skew = np.linalg.qr(np.vstack([price_moves.reshape(-1, freedom), _SHADOW_WEIGHT * shadow_moves]))
@@ -213,15 +220,32 @@ class _Face(NamedTuple):
             return False
         prices.zonal[:, start:end] = duals + price_moves @ point
         prices.shadow[limits, periods + start] = (shadow + shadow_moves @ point).clip(min=0)
+        for period in np.flatnonzero(np.bincount(periods) > 1):
+            cells = limits[periods == period], period + start
+            prices.shadow[cells] = _spread_evenly(prices.shadow[cells], self.domain.weights[cells[0]], control)
         return True
 
-    def _freedom(self, limits: Indices, periods: Indices, start: int, end: int) -> tuple[Floats, Floats]:
+    def _freedom(self, start: int, end: int) -> tuple[Floats, Floats]:
         """The ways (last axis) in which prices and shadow prices can move and leave each pinned sum as it is."""
-        length, weights = end - start, self.domain.weights
-        # The unknowns are a balance dual for each period, then a shadow price for each binding limit.
-        period = np.append(np.arange(length), periods)
-        effect = np.hstack([np.ones((weights.shape[1], length)), -weights[limits].T])
-        inside = (start <= self.pinned.first) & (self.pinned.last < end)
-        first, last = self.pinned.first[inside, None] - start, self.pinned.last[inside, None] - start
-        free = null_space(effect[self.pinned.zone[inside]] * ((first <= period) & (period <= last)))
-        return (effect[:, None, :] * (period == np.arange(length)[:, None])) @ free, free[length:]
+        alone = [self._freedom_in(period) for period in range(start, end)]
+        price_moves = np.zeros((len(self.target), end - start, sum(moves.shape[1] for moves, _ in alone)))
+        shadow_moves = np.zeros((sum(len(moves) for _, moves in alone), price_moves.shape[2]))
+        row = column = 0
+        for period, (of_prices, of_shadows) in enumerate(alone):
+            rows, columns = of_shadows.shape
+            price_moves[:, period, column : column + columns] = of_prices
+            shadow_moves[row : row + rows, column : column + columns] = of_shadows
+            row, column = row + rows, column + columns
+        zone, first, last, *_ = self.pinned
+        longer = (start <= first) & (first < last) & (last < end)
+        if not (column and longer.any()):
+            return price_moves, shadow_moves
+        sums = np.pad(price_moves.cumsum(axis=1), ((0, 0), (1, 0), (0, 0)))
+        free = null_space(sums[zone[longer], last[longer] + 1 - start] - sums[zone[longer], first[longer] - start])
+        return price_moves @ free, shadow_moves @ free
+
+    def _freedom_in(self, period: int) -> tuple[Floats, Floats]:
+        """The same for one period, whose unknowns are the balance dual and the binding limits' shadow prices."""
+        effect = np.hstack([np.ones((len(self.target), 1)), -self.domain.weights[self.binding[:, period]].T])
+        free = null_space(effect[self.pinned.zone[(self.pinned.first == period) & (self.pinned.last == period)]])
+        return effect @ free, free[1:]

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from optimiser.arrays import Floats, Mask
+from optimiser.arrays import Floats, Indices, Mask
 from optimiser.control import Control
 from optimiser.errors import SolveError
 
@@ -39,6 +39,11 @@ def nearest(
 
 def row_space(matrix: Floats) -> Floats:
     """Orthonormal rows that span those of the matrix."""
+    if 0 < len(matrix) <= matrix.shape[1]:
+        # Several times faster than the SVD, and enough if the rows are plainly independent.
+        columns, triangle = np.linalg.qr(matrix.T)
+        if np.abs(triangle.diagonal()).min() > 1e4 * RANK_TOLERANCE:
+            return np.ascontiguousarray(columns.T)
     _, sizes, directions = np.linalg.svd(matrix, full_matrices=False)
     return directions[sizes > RANK_TOLERANCE]
 
@@ -47,6 +52,11 @@ def null_space(matrix: Floats) -> Floats:
     """Orthonormal columns that span what the matrix maps to zero."""
     _, sizes, directions = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
     return directions[np.count_nonzero(sizes > RANK_TOLERANCE) :].T
+
+
+def spanned(first: Indices, last: Indices, periods: int) -> Mask:
+    """Whether each period but the last shares one of these ranges with the next."""
+    return np.cumsum(np.bincount(first, minlength=periods) - np.bincount(last, minlength=periods))[:-1] > 0
 
 
 def stretches(joined: Mask) -> Iterator[tuple[int, int]]:
@@ -75,8 +85,8 @@ class _ActiveSet:
             relief = along @ self.mix
             easing = (relief > RANK_TOLERANCE).nonzero()[0]
             releases = self.multipliers[easing] / relief[easing]
-            to_reach = (normal @ point - bound) / length**2 if length > RANK_TOLERANCE else np.inf
-            step = min(to_reach, releases.min(initial=np.inf))
+            to_reach = float(normal @ point - bound) / length**2 if length > RANK_TOLERANCE else np.inf
+            step = min(to_reach, float(releases.min(initial=np.inf)))
             if step == np.inf:
                 return False
             if to_reach < np.inf:

@@ -134,7 +134,8 @@ class _Reader:
 
     def _period_columns(self, sheet: Sheet, form: Form) -> dict[int, int]:
         """The position of each period's column."""
-        table, columns = sheet.table, {}
+        table = sheet.table
+        columns: dict[int, int] = {}
         others = {sheet.id_column, *map(table.position, form.columns)}
         for position, name in enumerate(table.header):
             if position in others:

@@ -4,6 +4,7 @@ from typing import Literal
 
 from msgspec import Struct, field
 
+Direction = Literal["forward", "backward"]
 Series = dict[str, list[float]]
 """A list over the periods for each id."""
 
@@ -13,7 +14,7 @@ class BindingBranch(Struct, frozen=True):
 
     period: int
     branch: str
-    direction: Literal["forward", "backward"]
+    direction: Direction
     flow: float
     ram: float
     shadow_price: float

@@ -12,7 +12,7 @@ from optimiser.arrays import Floats, Indices, Mask
 from optimiser.control import Control
 from optimiser.day_ahead.book import PRICE_TOLERANCE, VOLUME_TOLERANCE, Book
 from optimiser.day_ahead.network import Domain
-from optimiser.day_ahead.projection import Constraint, nearest, row_space, stretches
+from optimiser.day_ahead.projection import Constraint, nearest, row_space, spanned, stretches
 from optimiser.day_ahead.welfare import Optimum
 from optimiser.errors import SolveError
 
@@ -45,6 +45,10 @@ class _Steps(NamedTuple):
     room: Floats
     period: Indices
 
+    def within(self, start: int, end: int, first_lot: int) -> "_Steps":
+        kept = (start <= self.period) & (self.period < end - 1)
+        return _Steps(self.rising[kept] - first_lot, self.falling[kept] - first_lot, self.room[kept], self.period[kept])
+
 
 def share_pro_rata(book: Book, domain: Domain, optimum: Optimum, control: Control) -> Optimum:
     """The optimum with its supply and net positions settled."""
@@ -64,7 +68,7 @@ def share_pro_rata(book: Book, domain: Domain, optimum: Optimum, control: Contro
         least=-_least(lot, supply / share),
         most=_least(lot, (quantity - supply) / share),
         wish=np.bincount(lot, (quantity * book.sells[rows] - supply) * share / quantity) / weight,
-        give=weight**-0.5,
+        give=1.0 / np.sqrt(weight, dtype=np.float64),
     )
     steps = _gradient_steps(book, optimum, orders, lot, lots)
     moved = share * _shifts(lots, steps, domain, optimum, control)[lot]
@@ -112,18 +116,15 @@ def _gradient_steps(book: Book, optimum: Optimum, orders: Indices, lot: Indices,
 
 def _shifts(lots: _Lots, steps: _Steps, domain: Domain, optimum: Optimum, control: Control) -> Floats:
     """Solve each stretch of periods by itself, and join two stretches when that breaks a gradient between them."""
-    boundaries = np.arange(optimum.prices.shape[1] - 1)
-    joined = ((lots.first[:, None] <= boundaries) & (boundaries < lots.last[:, None])).any(axis=0)
+    joined = spanned(lots.first, lots.last, optimum.prices.shape[1])
     shift = np.zeros(len(lots.zone))
     solved: set[tuple[int, int]] = set()
     while True:
         for start, end in set(stretches(joined)) - solved:
             own = slice(*np.searchsorted(lots.first, [start, end]))
             if own.stop - own.start > 1:
-                inside = (start <= steps.period) & (steps.period < end - 1)
-                rising, falling, room, period = (part[inside] for part in steps)
-                own_steps = _Steps(rising - own.start, falling - own.start, room, period)
-                own_lots = _Lots(*(part[own] for part in lots))  # type: ignore[arg-type]
+                own_lots = _Lots._make(part[own] for part in lots)
+                own_steps = steps.within(start, end, first_lot=own.start)
                 shift[own] = _Stretch(own_lots, own_steps, domain, optimum, start, end).solve(control)
             solved.add((start, end))
         broken = steps.period[shift[steps.rising] - shift[steps.falling] - steps.room > _BROKEN]
@@ -182,7 +183,7 @@ class _Stretch:
         if excess.max(initial=0) <= _BROKEN:
             return None
         limit, period = np.unravel_index(excess.argmax(), excess.shape)
-        return weights[limit, self.lots.zone] * self.covers[period], room[limit, period]
+        return weights[limit, self.lots.zone] * self.covers[period], float(room[limit, period])
 
 
 def _gradient_index(book: Book) -> Indices:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from optimiser.day_ahead.case import Bid, Case, EnergyMarket
-from optimiser.errors import Fault, InputError, suggest
+from optimiser.errors import InputError, suggest
 from optimiser.files.faults import Faults, quoted
 
 LARGEST = 1e9
