@@ -1,0 +1,68 @@
+"""mFRR activation, as the command line, the jobs and the HTTP routes see it."""
+
+from collections.abc import Mapping
+
+from daemon.markets import Market, Summary
+from optimiser.files.writing import csv_bytes
+from optimiser.mfrr import Case, Result, clear, compare, read_case
+from optimiser.mfrr.case import CounterActivation
+from optimiser.mfrr.reading import input_paths
+
+Comparison = Mapping[CounterActivation, Result]
+
+
+def summarise(result: Result) -> Summary:
+    return {
+        "status": result.status,
+        "welfare": result.welfare,
+        "tso_surplus": result.tso_surplus,
+        "gap": result.gap,
+        "unsatisfied_mw": result.unsatisfied_mw,
+        "activated_up_mw": result.activated_mw["up"],
+        "activated_down_mw": result.activated_mw["down"],
+        "unforeseeably_rejected": len(result.unforeseeably_rejected),
+        "left_for_direct_up_mw": result.left_for_direct_mw["up"],
+        "left_for_direct_down_mw": result.left_for_direct_mw["down"],
+    }
+
+
+def _files(case: Case, result: Result) -> dict[str, bytes]:
+    rejected = set(result.unforeseeably_rejected)
+    order = ("id", "area", "direction", "mw", "price")
+    bids = (
+        (
+            *(bid.id, bid.area, bid.direction, bid.mw, bid.price, result.bids[bid.id]),
+            *(result.paid_as_bid.get(bid.id, 0.0), bid.id in rejected, result.unavailable.get(bid.id)),
+        )
+        for bid in case.bids
+    )
+    needs = ((need.id, need.area, need.direction, need.mw, need.price, result.needs[need.id]) for need in case.needs)
+    flows = (
+        (border.id, border.source, border.sink, border.forward_mw, border.backward_mw, result.flows[border.id])
+        for border in case.borders
+    )
+    prices = ((area, result.price(area, "up"), result.price(area, "down")) for area in case.areas)
+    return {
+        "bids.csv": csv_bytes((*order, "accepted_mw", "paid_as_bid_mw", "unforeseeably_rejected", "unavailable"), bids),
+        "needs.csv": csv_bytes((*order, "satisfied_mw"), needs),
+        "flows.csv": csv_bytes(("id", "from", "to", "forward_mw", "backward_mw", "flow_mw"), flows),
+        "prices.csv": csv_bytes(("area", "up_price", "down_price"), prices),
+    }
+
+
+def _comparison_files(case: Case, results: Comparison) -> dict[str, bytes]:
+    """A table of the three summaries, and a result folder for each."""
+    summaries = [summarise(result) for result in results.values()]
+    rows = ((name, *(summary[name] for summary in summaries)) for name in summaries[0])
+    files = {"comparison.csv": csv_bytes(("measure", *results), rows)}
+    for rule, result in results.items():
+        files |= {f"{rule}/{name}": content for name, content in MARKET.result_files(case, result).items()}
+    return files
+
+
+def _welfares(results: Comparison) -> Summary:
+    return {f"welfare_{rule}": result.welfare for rule, result in results.items()}
+
+
+MARKET = Market(read_case, clear, summarise, _files, inputs=input_paths)
+COMPARISON: Market[Case, Comparison] = Market(read_case, compare, _welfares, _comparison_files, inputs=input_paths)

@@ -1,0 +1,66 @@
+"""A case from its files."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from optimiser.errors import Fault, InputError, refuse
+from optimiser.files.dialect import DETECT, Dialect
+from optimiser.files.documents import read_json
+from optimiser.mfrr.case import Case
+from optimiser.mfrr.documents import with_documents
+from optimiser.mfrr.result import Result
+from optimiser.mfrr.succession import after
+from optimiser.mfrr.validation import faults, start_faults
+
+
+def read_case(
+    path: Path,
+    bids: Sequence[Path] = (),
+    *,
+    start: str | None = None,
+    earlier: Sequence[Path] = (),
+    dialect: Dialect = DETECT,
+) -> Case:
+    """Read and validate a JSON case.
+
+    `bids` are reserve-bid documents, or folders of them, to add to the case's own. `start` takes the place of the
+    case's. `earlier` are the results of earlier runs, oldest first.
+    """
+    case = read_json(path, Case, dialect=dialect)
+    refuse(start_faults("--start", start))
+    if start is not None:
+        case = replace(case, start=start)
+    documents = [file for entry in (*(path.parent / name for name in case.bid_files), *bids) for file in _files(entry)]
+    if not documents:
+        case = replace(case, ignored_elements=())
+    elif not any(start_faults("start", case.start)):
+        case = with_documents(case, documents, dialect)
+    if found := list(faults(case)):
+        raise InputError(found).within(f"{path} with its bid documents" if documents else path)
+    for result_path in earlier:
+        file = result_path / "result.json" if result_path.is_dir() else result_path
+        result = read_json(file, Result)
+        try:
+            case = after(case, result)
+        except InputError as error:
+            raise error.within(file) from None
+    return case
+
+
+def input_paths(path: Path) -> list[Path]:
+    """A case's file, and the documents that it names."""
+    try:
+        return [path, *(path.parent / name for name in read_json(path, Case).bid_files)]
+    except InputError:
+        # Reading the case will report this.
+        return [path]
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    if found := sorted(file for file in path.iterdir() if file.suffix.lower() == ".xml" and file.name[0] != "."):
+        return found
+    raise InputError(Fault(str(path), "holds no .xml file"))

@@ -1,0 +1,55 @@
+"""The result of one mFRR activation. Volumes are rounded to 0.001 MW, and prices and money to 0.01 EUR."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from optimiser.mfrr.case import Activation, CounterActivation, Direction, GuaranteedVolume, Mode
+
+Outcome = Literal["optimal", "feasible", "time_limit", "stopped"]
+"""`optimal` is within the target gap. `feasible` is a gap that the solver's tolerances kept from closing."""
+
+
+class Result(Struct, frozen=True, kw_only=True):
+    """Welfare and its three shares are MW times EUR/MWh: a quarter-hour earns a quarter of them."""
+
+    status: Outcome
+    mode: Mode
+    counter_activation: CounterActivation
+    start: str | None
+    prices: dict[str, float | None]
+    """None where nothing bounds the price, or where the area is in `directional_prices`."""
+    directional_prices: dict[str, dict[Direction, float | None]]
+    """The areas in which each direction has a price of its own."""
+    bids: dict[str, float]
+    needs: dict[str, float]
+    flows: dict[str, float]
+    welfare: float
+    tso_surplus: float
+    bsp_surplus: float
+    congestion_rent: float
+    """With what is left between the prices of the two directions."""
+    gap: float
+    gap_eur: float
+    unforeseeably_rejected: list[str]
+    """The available bids that are in the money, and not accepted in full."""
+    unforeseeably_rejected_mw: float
+    unavailable: dict[str, str]
+    """Why each of these bids took no part."""
+    paid_as_bid: dict[str, float]
+    """The MW of each bid that was activated from a `local` guaranteed volume."""
+    unsatisfied_mw: float
+    """Of the inelastic needs."""
+    netted_mw: float | None
+    """The outcome of step 1, under `prevent`."""
+    activated_mw: dict[Direction, float]
+    left_for_direct_mw: dict[Direction, float]
+    guaranteed_volumes: list[GuaranteedVolume]
+    """For the next run of this quarter-hour."""
+    activations: list[Activation]
+    """For the links of the next quarter-hours."""
+    notes: list[str]
+
+    def price(self, area: str, direction: Direction) -> float | None:
+        """The price at which bids and needs of one direction settle in an area."""
+        return self.directional_prices[area][direction] if area in self.directional_prices else self.prices[area]
