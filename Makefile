@@ -15,7 +15,7 @@ lint: .venv/.tools
 	$(BIN)/mypy
 
 bench: .venv/.tools
-	$(BIN)/python -m tests.benchmarks.cycle
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.cycle
 
 .venv/.product: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

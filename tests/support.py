@@ -15,14 +15,14 @@ CONFIG = ROOT / "config"
 AOFD = (sys.executable, "-m", "daemon")
 
 # Published files belong to their publishers, so they are read in place.
-_DATA = Path(os.environ.get("AOFD_TEST_DATA", ROOT / "../shared/data"))
+DATA = Path(os.environ.get("AOFD_TEST_DATA", ROOT / "../shared/data"))
 
 
 def published(name):
     """The path of a published file. The test is skipped where it is absent."""
-    if not (_DATA / name).exists():
+    if not (DATA / name).exists():
         pytest.skip(f"{name} is not under AOFD_TEST_DATA")
-    return _DATA / name
+    return DATA / name
 
 
 def program(name):

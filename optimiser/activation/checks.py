@@ -14,7 +14,7 @@ from optimiser.arrays import Floats, Mask
 from optimiser.errors import SolveError
 
 _SLACK_MW = 1e-4
-_ROUNDING_MW = 0.0005
+_ROUNDING_MW = 0.001
 _SLACK_PRICE = 1e-3
 
 

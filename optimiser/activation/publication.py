@@ -27,11 +27,12 @@ class Volumes(NamedTuple):
 
 
 def round_volumes(inputs: Inputs, activation: Activation) -> Volumes:
-    """Corrections follow from the rounded flows, so they sum to zero.
+    """Corrections follow from the rounded flows, so they sum to zero. No flow is rounded past its ATC.
 
     The selection absorbs what rounding leaves over, so that no false shortage shows.
     """
-    flows = rounded(activation.flows, 3)
+    forward, backward = np.floor(np.array([inputs.forward_atc, inputs.backward_atc]) * 1000 + 1e-6) / 1000
+    flows = np.minimum(np.maximum(rounded(activation.flows, 3), -backward), forward) + 0.0
     unserved = activation.unserved_elastic
     demand, correction, unsatisfied, unserved = rounded(
         np.array([inputs.demand, inputs.topology.exports(flows), activation.shortage + unserved, unserved]), 3

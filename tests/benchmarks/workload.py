@@ -52,7 +52,7 @@ class Workload:
         names = [area.id for area in self.network.areas]
         memory = np.sqrt(1 - (DEMAND_STEP_MW / DEMAND_SPREAD_MW) ** 2)
         walk = rng.normal(0, DEMAND_SPREAD_MW, len(names))
-        lean = 250 if self.scarce else 0
+        lean = 320 if self.scarce else 0
         setpoints = walk + lean
         while True:
             walk = memory * walk + rng.normal(0, DEMAND_STEP_MW, len(names))

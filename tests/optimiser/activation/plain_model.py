@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 SIDES = {"up": 1, "down": -1}
-HELD = 1e-7
+HELD = 1e-9
 
 
 class Lp:
@@ -48,7 +48,7 @@ class Lp:
         return value
 
     def level(self, claims):
-        """Least largest ratio, then the next. A claim is (terms, constant, target), and binds if it cannot do better."""
+        """Least largest ratio, then the next. A claim (terms, constant, target) binds if it cannot do better."""
         self.column("ratio", None, None)
         while claims:
             rows = [(terms | {"ratio": -target}, -constant) for terms, constant, target in claims]

@@ -41,8 +41,10 @@ def test_limits_and_balance_hold(seed):
         assert area.demand_mw + area.correction_mw == pytest.approx(area.selected_mw + area.unsatisfied_mw, abs=1e-9)
         assert abs(area.selected_mw) <= offered(case, name, area.selected_mw) + 0.01
     for border in case.network.borders:
+        lowest, highest = plain.atc_range(case, border)
+        assert lowest <= flows[border.id] <= highest
         lowest, highest = plain.flow_range(case, border)
-        assert lowest - 0.0005 <= flows[border.id] <= highest + 0.0005
+        assert lowest - 0.001 < flows[border.id] < highest + 0.001
     for profile in case.network.profiles:
         limit = case.profiles.get(profile.id)
         for sign, mw in ((1, limit.export_mw if limit else 0), (-1, limit.import_mw if limit else 0)):
