@@ -89,7 +89,7 @@ class Book:
         return 1e-9 + 1e-12 * float(self.demand.worth(self.demand.mw[-1]))
 
     def unfilled(self, schedule: Floats) -> Mask:
-        return np.less(schedule, self.mw - TOLERANCE_MW)
+        return np.asarray(schedule < self.mw - TOLERANCE_MW)
 
     def needed_by(self, offers: Indices) -> Mask:
         """All that must be full before these offers have any volume."""

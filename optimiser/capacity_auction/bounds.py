@@ -19,14 +19,17 @@ class PremiumBound:
     locations add up. The trial prices stand around the margin of the relaxed optimum.
     """
 
-    def __init__(self, book: Book, guess: Floats) -> None:
+    def __init__(self, book: Book, good_schedule: Floats) -> None:
         demand = book.demand
-        totals_mw = np.array([relaxed_optimum(book).sum(), guess.sum()])
-        on_curve = demand.price_at(totals_mw)
+        relaxed = relaxed_optimum(book)
+        on_curve = demand.price_at([relaxed.sum(), good_schedule.sum()])
+        # Where the curve drops vertically, the margin is at the first offer left over and not on the curve.
+        marginal_price = min(
+            book.price[book.unfilled(relaxed)].min(initial=np.inf), demand.price_at(relaxed.sum() - 1e-3)
+        )
         levels = np.unique(np.append(book.price, 0.0))
-        margin = np.searchsorted(levels, book.price[guess < book.mw].min(initial=on_curve[0]))
-        margins = np.append(np.searchsorted(levels, on_curve[0]) + _TRIAL_RANKS, margin + np.arange(-1, 2))
-        trials = np.unique(np.append(levels[margins.clip(0, len(levels) - 1)], on_curve))
+        near = (np.searchsorted(levels, marginal_price) + _TRIAL_RANKS).clip(0, len(levels) - 1)
+        trials = np.unique(np.append(levels[near], on_curve))
         bought_mw = demand.mw_at(trials)
         spread = book.price - trials[:, None]
         self._surplus = demand.worth(bought_mw) - trials * bought_mw + np.maximum(-spread, 0) @ book.mw

@@ -2,6 +2,9 @@
 
 Level 1 locations share no offers, so the feasible solutions are all the ways to pick one from each. The search goes
 through them depth first, most promising first, and skips what `bounds` proves cannot beat the best so far.
+
+The exact optimum only guides it: solutions that could grow into the optimum come first, and the search ends on
+reaching its welfare. The result is always one of the listed solutions.
 """
 
 import hashlib
@@ -16,10 +19,12 @@ from optimiser.capacity_auction.book import Book, Constraint, Solution, cut_shor
 from optimiser.capacity_auction.bounds import PremiumBound, dearer_mw, outlines, with_needs
 from optimiser.capacity_auction.case import Reach
 from optimiser.capacity_auction.enumeration import feasible_solutions, final_solutions, first_solution
-from optimiser.capacity_auction.scheduling import relaxed_cover, relaxed_optimum
+from optimiser.capacity_auction.exact import solve_exact
+from optimiser.capacity_auction.scheduling import relaxed_cover
 from optimiser.control import Control
 from optimiser.highs.milp import relative_gap
 
+_GUIDE_S = 10.0
 _REMEMBERED = 200_000
 _KEPT_BYTES = 8 << 20
 _STAGE = "interim method"
@@ -43,26 +48,33 @@ class _Region(NamedTuple):
 
 
 def solve_interim(book: Book, n: Reach, control: Control) -> Solution:
-    search = _Search(book, n, control)
+    guide = solve_exact(book, control.within(min(_GUIDE_S, control.remaining_s / 4)))
+    return search_listed(book, n, guide, control)
+
+
+def search_listed(book: Book, n: Reach, guide: Solution, control: Control) -> Solution:
+    """Any `guide` with a true bound leads to the same welfare. A good one leads there sooner."""
+    search = _Search(book, n, guide, control)
     try:
         search.run()
     except _OverError:
-        better = search.best if search.welfare >= book.welfare(search.guess) else search.guess
-        return Solution(better, search.bound, cut_short(control))
-    return Solution(search.best, search.bound, "complete")
+        best = max(search.best, search.fallback, key=lambda schedule: float(book.welfare(schedule)))
+        return Solution(best, guide.bound, cut_short(control))
+    return Solution(search.best, guide.bound, "complete")
 
 
 class _Search:
-    def __init__(self, book: Book, n: Reach, control: Control) -> None:
-        self.book, self.n, self.control = book, n, control
-        self.guess = first_solution(book)
-        self.bound = float(book.welfare(relaxed_optimum(book)))
-        # The guess need not be among the listed solutions, so it must not rule any of them out.
-        self.best, self.welfare = self.guess, -math.inf
+    def __init__(self, book: Book, n: Reach, guide: Solution, control: Control) -> None:
+        self.book, self.n, self.guide, self.control = book, n, guide, control
+        # The fallback need not be among the listed solutions, so it must not rule any of them out.
+        self.fallback = first_solution(book)
+        self.best, self.welfare = self.fallback, -math.inf
+        self._enough = float(book.welfare(guide.schedule)) if guide.status == "optimal" else guide.bound
         self._tolerance = book.welfare_tolerance
-        self._premium = PremiumBound(book, self.guess)
+        self._premium = PremiumBound(book, guide.schedule)
         self._regions: list[_Region] = []
         self._kept: dict[int, Floats] = {}
+        self._final_welfare: dict[bytes, float] = {}
 
     def run(self) -> None:
         self.control.report(_STAGE)
@@ -121,7 +133,8 @@ class _Search:
         The answer is exact only if it beats the best so far. An outline is not `real`: it is never recorded.
         """
         if depth == len(self._regions):
-            return self._final_step(schedule, real=real)
+            hopeless = self._final_ceiling(schedule) <= self._to_beat()
+            return -math.inf if hopeless else self._final_step(schedule, real=real)
         region, most = self._regions[depth], -math.inf
         outline_welfare: dict[bytes, float] = {}
         tried: set[bytes] = set()
@@ -130,13 +143,16 @@ class _Search:
             return welfare > self._to_beat(most)
 
         for batch in self._region_solutions(depth, schedule, can_win):
+            if self._to_beat(most) == math.inf:
+                break
             ceilings = self._premium.ceilings(batch, region.still_to_pay)
-            hopeful = np.argsort(-ceilings, kind="stable")[: (ceilings > self._to_beat(most)).sum()]
+            hopeful = self._ranked(batch, ceilings)
+            hopeful = hopeful[ceilings[hopeful] > self._to_beat(most)]
             batch, own = batch[:, hopeful], region.constraints[-1].members
             sketches = outlines(self.book, batch, own, region.settled, region.to_come_mw, self.n.l0_down)
             for candidate, sketch, ceiling in zip(batch.T, sketches.T, ceilings[hopeful].tolist(), strict=True):
                 if not can_win(ceiling):
-                    break
+                    continue
                 self._give_way()
                 if (key := _fingerprint(sketch)) not in outline_welfare:
                     outline_welfare[key] = self._best_from(depth + 1, with_needs(self.book, sketch), real=False)
@@ -160,9 +176,24 @@ class _Search:
                 self._give_way()
                 covered = relaxed_cover(self.book, solution, remaining)
                 ceilings[column] = self._premium.ceilings(covered[:, None], region.still_to_pay)[0]
-            return (column for column in np.argsort(-ceilings, kind="stable").tolist() if can_win(ceilings[column]))
+            return (column for column in self._ranked(batch, ceilings).tolist() if can_win(ceilings[column]))
 
         return self._solutions(schedule, region.constraints, promising)
+
+    def _ranked(self, batch: Floats, ceilings: Floats) -> Indices:
+        """Schedules with the least volume beyond the guide's first, then those with the highest ceiling."""
+        beyond_mw = np.maximum(batch - self.guide.schedule[:, None], 0).sum(axis=0)
+        return np.lexsort((-ceilings, beyond_mw.round(3)))
+
+    def _final_ceiling(self, schedule: Floats) -> float:
+        """What the final step makes of the outline of a whole solution. That is the same for very many."""
+        everything, nothing = np.ones(len(schedule), dtype=bool), np.zeros(len(schedule))
+        sketch = outlines(self.book, schedule[:, None], everything, everything, nothing, self.n.l0_down)[:, 0]
+        if (key := _fingerprint(sketch)) not in self._final_welfare:
+            if len(self._final_welfare) > _REMEMBERED:
+                self._final_welfare.clear()
+            self._final_welfare[key] = self._final_step(with_needs(self.book, sketch), real=False)
+        return self._final_welfare[key]
 
     def _final_step(self, schedule: Floats, *, real: bool) -> float:
         """2.4 step 6: update a feasible solution with its best allowed solution, and keep the best of all."""
@@ -170,7 +201,7 @@ class _Search:
         for batch in final_solutions(self.book, schedule, self.n):
             most = max(most, self._consider(batch, real=real))
             self._give_way()
-        gap = relative_gap(-self.welfare, -self.bound)
+        gap = relative_gap(-self.welfare, -self.guide.bound)
         self.control.report(_STAGE, gap if math.isfinite(gap) else None)
         return most
 
@@ -182,7 +213,8 @@ class _Search:
         return float(welfare[column])
 
     def _to_beat(self, rival: float = -math.inf) -> float:
-        return max(self.welfare, rival) + self._tolerance
+        to_beat = max(self.welfare, rival) + self._tolerance
+        return math.inf if to_beat >= self._enough else to_beat
 
     def _give_way(self) -> None:
         if self.control.over():

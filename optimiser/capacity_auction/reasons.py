@@ -31,9 +31,9 @@ def _why_cleared(book: Book, schedule: Floats, offer: int) -> Reason:
         return "initial_clearing"
     if _in_merit(book, offer):
         return "in_merit"
-    dear = np.flatnonzero((schedule > 0) & (book.price > (book.pricing.price or -1)))
+    dear = [other for other in np.flatnonzero(schedule).tolist() if not _in_merit(book, other)]
     without = schedule.copy()
-    without[[other for other in dear.tolist() if other == offer or offer in book.needs[other]]] = 0
+    without[[other for other in dear if other == offer or offer in book.needs[other]]] = 0
     # The interim method may also keep an offer that it scheduled for a location before others made it spare.
     located = any(constraint.members[offer] for constraint in book.constraints)
     spare = located and book.welfare(without) > book.welfare(schedule)
@@ -41,11 +41,10 @@ def _why_cleared(book: Book, schedule: Floats, offer: int) -> Reason:
 
 
 def _why_not(book: Book, schedule: Floats, offer: int, for_location: Mask) -> Reason:
-    unfilled = book.unfilled(schedule)
-    behind_own = book.before[offer] >= 0 and unfilled[book.before[offer]]
+    behind_own = book.before[offer] >= 0 and book.unfilled(schedule)[book.before[offer]]
     if not _in_merit(book, offer):
         exempt = above_price_for_years(book.pairs[book.source[offer]].offer, book.pricing.price)
-        return "exempt" if exempt and not behind_own and unfilled[book.after[offer]].any() else "out_of_merit"
+        return "exempt" if exempt and not behind_own else "out_of_merit"
     if behind_own:
         return "earlier_offer"
     if schedule.sum() < book.gains_until_mw[offer] - TOLERANCE_MW:

@@ -31,7 +31,7 @@ REASONS: dict[Reason, str] = {
     "welfare": "above the price, but adds welfare",
     "out_of_merit": "out of merit",
     "multi_year": "multi-year, above the price",
-    "exempt": "exempt multi-year, waits for one-year offers",
+    "exempt": "exempt multi-year, behind one-year offers",
     "inflexible": "in merit, but inflexible",
     "earlier_offer": "its unit's earlier offer did not clear in full",
     "displaced": "in merit, but displaced by other offers",

@@ -49,7 +49,12 @@ def cover(book: Book, batch: Floats, offers: Indices, constraint: Constraint) ->
 
 def add_welfare(book: Book, batch: Floats, offers: Indices) -> None:
     """Schedule the flexible ones of `offers` where they increase net social welfare."""
-    flexible = offers[book.flexible[offers]]
+    # Most of the queue is so far in merit that every schedule of the batch takes it, which needs no loop.
+    room = (book.mw - batch.min(axis=1))[offers]
+    gains = batch.sum(axis=0).max() + room.cumsum() <= book.gains_until_mw[offers]
+    certain = np.logical_and.accumulate(gains & (book.flexible[offers] | (room == 0)))
+    batch[offers[certain]] = book.mw[offers[certain], None]
+    flexible = offers[book.flexible[offers] & ~certain]
     fill(book, batch, flexible, batch.sum(axis=0), book.gains_until_mw[flexible])
 
 

@@ -44,10 +44,10 @@ def small_auction(seed, units=5, most_offers=3, most_n=2):
     return Case(tuple(Point(*corner) for corner in corners), tuple(listed), locations, "exact", n, ratio, seed)
 
 
-def market_auction(seed, units=150, tightness=None, n=4):
+def market_auction(seed, units=150, tightness=(0.85, 1.25), n=4):
     """Units with up to five offers, half of them inflexible, under the three constraints of section 3.3.
 
-    `tightness` gives the minimum of Ireland, Dublin and the North, each as a share of what is in merit there.
+    Each location's minimum is drawn from the range `tightness`, as a share of what is in merit there.
     """
     rng = random.Random(seed)
     listed = []
@@ -65,10 +65,26 @@ def market_auction(seed, units=150, tightness=None, n=4):
         return sum(offer.mw for unit in inside for offer in unit.offers if offer.price <= 70_000)
 
     names = list(PARENTS)[:3]
-    shares = tightness or [rng.uniform(0.85, 1.25) for _ in names]
+    shares = [rng.uniform(*tightness) for _ in names]
     locations = [
         Location(name, round(in_merit(name) * share), PARENTS[name]) for name, share in zip(names, shares, strict=True)
     ]
     target = round(in_merit(None) / 1.035)
     curve = (Point(0, 138_450), Point(target, 138_450), Point(target, 92_300), Point(round(1.15 * target), 0))
     return Case(curve, tuple(listed), tuple(locations), "exact", Reach(*[n] * 6), 0, seed)
+
+
+def auction(*units, curve=((0, 100), (100, 100)), **settings):
+    """A case for a test to spell out. By default it buys 100 MW at up to 100."""
+    return Case(tuple(Point(*corner) for corner in curve), units, **settings)
+
+
+def unit(name, mw, price, *, location=None, clean=False, **terms):
+    """A unit with one offer."""
+    return Unit(name, (Offer(mw, price, **terms),), location, clean)
+
+
+def cleared(result):
+    """The volume of each unit that cleared any."""
+    totals = {name: sum(award.cleared_mw for award in awards) for name, awards in result.units.items()}
+    return {name: mw for name, mw in totals.items() if mw}

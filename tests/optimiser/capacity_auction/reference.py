@@ -91,12 +91,12 @@ class Auction:
     def is_free(self, offer, solution):
         return all(solution[other] > other.mw - EPSILON for other in self.needs[offer])
 
-    def is_valid(self, solution):
+    def is_valid(self, solution, slack_mw=EPSILON):
         return (
             all(self.start[o] - EPSILON <= mw <= o.mw + EPSILON for o, mw in solution.items())
             and all(o.flexible or mw in (0, o.mw) for o, mw in solution.items())
             and all(mw == 0 or self.is_free(o, solution) for o, mw in solution.items())
-            and all(self.excess(solution, location) > -EPSILON for location in self.locations)
+            and all(self.excess(solution, location) > -slack_mw for location in self.locations)
         )
 
     def brute_force(self):
