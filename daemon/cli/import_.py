@@ -1,44 +1,42 @@
 """`aofd import`: published files to a log."""
 
-import gzip
 import re
 import sys
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import nullcontext
 from datetime import timedelta
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
-import zstandard
 from msgspec import structs
 
 from daemon.cli.dialect import dialect_options
+from daemon.cli.log_options import FILE
 from daemon.cli.terminal import console, printable, table
 from daemon.config import MqttSettings, read_config
 from optimiser.activation.case import Atc, ProfileLimit
 from optimiser.errors import Fault, InputError, refuse, suggest
 from optimiser.files.dialect import Dialect
 from optimiser.files.documents import convert
-from optimiser.files.faults import quoted, refusal
+from optimiser.files.faults import counted, quoted, refusal
 from optimiser.files.times import format_time, parse_time
-from optimiser.files.writing import replacing
 from replay.importing.limits import EVERY
 from replay.importing.log import log_lines
 from replay.importing.recipe import DemandFile, Recipe
 from replay.importing.timeline import Timeline, assemble
+from replay.outputs import written
 
 T = TypeVar("T")
 Limit = TypeVar("Limit", Atc, ProfileLimit)
 
 _DURATION = re.compile(r"([+-]?)(?=\d)(?:(\d{1,6})d)?(?:(\d{1,7})h)?(?:(\d{1,9})m)?(?:(\d{1,10})s)?", re.A)
-_FILE = click.Path(path_type=Path)
 
 
 @click.command()
-@click.argument("files", nargs=-1, type=_FILE)
-@click.option("--config", type=_FILE, help="The network and cycle that the log is for.")
-@click.option("--out", type=_FILE, help="The log: .jsonl, .jsonl.gz or .jsonl.zst. By default, standard output.")
+@click.argument("files", nargs=-1, type=FILE)
+@click.option("--config", type=FILE, help="The network and cycle that the log is for.")
+@click.option("--out", type=FILE, help="The log: .jsonl, .jsonl.gz or .jsonl.zst. By default, standard output.")
 @click.option("--demand", multiple=True, metavar="AREA=FILE", help="An area's series of demands.")
 @click.option("--column", multiple=True, metavar="[AREA=]NAME", help="A series' column, or its pair for up and down.")
 @click.option("--down-column", multiple=True, metavar="[AREA=]NAME", help="The column to subtract from --column.")
@@ -169,20 +167,11 @@ def _named_files(name: str, paths: list[Path]) -> list[Path]:
 
 def _write(lines: Iterable[bytes], out: Path | None) -> int:
     count = 0
-    with replacing(out) if out else nullcontext(sys.stdout.buffer) as file, _compressing(file, out) as stream:
+    with written(out) if out else nullcontext(sys.stdout.buffer) as stream:
         for line in lines:
             stream.write(line)
             count += 1
     return count
-
-
-def _compressing(file: IO[bytes], out: Path | None) -> AbstractContextManager[Any]:
-    match out and out.suffix.lower():
-        case ".gz":
-            return gzip.GzipFile("", "wb", 6, file, mtime=0)
-        case ".zst":
-            return zstandard.ZstdCompressor().stream_writer(file, closefd=False)
-    return nullcontext(file)
 
 
 def _show(timeline: Timeline, messages: int, out: Path | None) -> None:
@@ -196,10 +185,12 @@ def _show(timeline: Timeline, messages: int, out: Path | None) -> None:
         ]
         for file in timeline.taken
     ]
-    cycles = f", {len(timeline.cycles):,} cycles" if timeline.demands else ""
+    cycles = f", {counted(len(timeline.cycles), 'cycle')}" if timeline.demands else ""
     shown = console(stderr=out is None)
     shown.print(table(None, ["File", "Content", "From", "To", "Moved by"], rows))
-    shown.print(printable(f"{out or 'The log'}: {messages:,} messages{cycles}, {timeline.window}"), soft_wrap=True)
+    shown.print(
+        printable(f"{out or 'The log'}: {counted(messages, 'message')}{cycles}, {timeline.window}"), soft_wrap=True
+    )
 
 
 def _moved(shift_s: float) -> str | None:

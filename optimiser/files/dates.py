@@ -47,31 +47,28 @@ def parse_date(text: str, dialect: Dialect = DETECT) -> date:
 
 def order_shown(texts: Iterable[str]) -> DateOrder | None:
     """The one order in which the dates that open these texts can all be read, if there is just one."""
-    orders: set[DateOrder] = {"dmy", "mdy"}
+    orders: set[DateOrder] = {"dmy", "mdy", "ymd"}
     for written in {match[0] for text in texts if (match := _LEADING_DATE.match(text))}:
-        if possible := orders_of(written):
-            orders &= possible
+        fields = re.findall(r"\d+", written)
+        if len(fields) == 3 and len(fields[0]) <= 2:
+            orders &= {order for order in _usual_orders(written) if _date(fields, order)} or orders
     return orders.pop() if len(orders) == 1 else None
 
 
-def orders_of(text: str) -> set[DateOrder]:
-    """Which of day first and month first give a real date. Empty for a date that spells its order out."""
-    fields = re.findall(r"\d+", text)
-    if len(fields) != 3 or len(fields[0]) > 2:
-        return set()
-    both: tuple[DateOrder, ...] = ("dmy", "mdy")
-    return {order for order in both if _date(fields, order)}
+def _usual_orders(text: str) -> tuple[DateOrder, ...]:
+    """The orders in which people write three numbers that do not open with a year of four digits."""
+    return ("dmy", "mdy", "ymd") if re.fullmatch(r"\d\d-\d\d-\d\d", text) else ("dmy", "mdy")
 
 
 @lru_cache(maxsize=1024)
 def _parse(text: str, order: DateOrder | None) -> date:
     if not _DATE.fullmatch(text):
-        raise refusal(f"{quoted(text)} is not a date", "write it as 2025-05-31")
+        raise refusal(f"{quoted(text)} is not a date", "write it as 2025-05-31, or format its cell as a date")
     found = _readings(text, order)
     if len(found) > 1:
         raise refusal(
             f"{quoted(text)} could be {min(found)} or {max(found)}",
-            "name the order with --date-order dmy or --date-order mdy",
+            "name the order with --date-order dmy, mdy or ymd",
         )
     if not found:
         raise refusal(f"{quoted(text)} is not a day of the calendar" + (f" in the order {order}" if order else ""))
@@ -92,7 +89,7 @@ def _readings(text: str, order: DateOrder | None) -> set[date]:
     elif order:
         orders = (order,)
     else:
-        orders = ("dmy",) if "." in text else ("dmy", "mdy")
+        orders = ("dmy",) if "." in text else _usual_orders(text)
     return {day for order in orders if (day := _date(fields, order))}
 
 

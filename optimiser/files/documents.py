@@ -30,7 +30,8 @@ _TOO_DEEP = f"is nested deeper than the limit of {MAX_DEPTH} levels"
 _SQUARE = bytes.maketrans(b"{}", b"[]")
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _SURROGATE = re.compile("[\ud800-\udfff]")
-_LONG_DOTTED_KEY = re.compile(rf"^(?:[^.=#\n]*+\.){{{MAX_DEPTH}}}", re.M)
+_KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+_LONG_DOTTED_KEY = re.compile(rf"\.(?:{_KEY_PART}\.){{{MAX_DEPTH}}}")
 
 
 def read_json(path: Path, kind: type[T], *, dialect: Dialect = DETECT) -> T:
@@ -83,7 +84,7 @@ def read_toml(path: Path, kind: type[T], *, dialect: Dialect = DETECT) -> T:
 
 def parse_toml(text: str, kind: type[T], *, dialect: Dialect = DETECT) -> T:
     # tomllib takes quadratic time over the parts of a dotted key.
-    if any("," not in line[0] for line in _LONG_DOTTED_KEY.finditer(text)):
+    if _LONG_DOTTED_KEY.search(text):
         raise refusal(_TOO_DEEP)
     try:
         raw = tomllib.loads(text)

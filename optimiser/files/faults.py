@@ -13,6 +13,10 @@ def quoted(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def refusal(cause: str, remedy: str = "") -> InputError:
     """The error for one value, whose place the caller adds."""
     return InputError(Fault("", cause, remedy))

@@ -96,7 +96,7 @@ class Fitter:
         if get_origin(shape) is not tuple or item_types[-1] is ...:
             item_types = item_types[:1] * len(value)
         elif len(item_types) != len(value):
-            self.faults.add(place, f"has {len(value)} entries, not {len(item_types)}")
+            self.faults.add(place, f"expected a list of {len(item_types)}, not of {len(value):,}")
             return value
         return [self.fit(item, item_types[index], f"{place}[{index}]") for index, item in enumerate(value)]
 

@@ -64,7 +64,7 @@ def read_demand_series(
     if not len(table):
         raise InputError(Fault(table.source, "has no rows under its header"))
     time_columns = _time_columns(table)
-    zone = None if dialect.timezone else _implied_zone(table, time_columns[0])
+    zone = _implied_zone(table, time_columns[0])
     if zone:
         table.dialect = replace(dialect, timezone=zone)
     columns = _value_columns(table, time_columns, column, down_column)
@@ -73,6 +73,8 @@ def read_demand_series(
     table.check()
     order = _rising_order(table, time_columns[0], times_s)
     reading = " less ".join(quoted(table.header[at]) for at in columns) + (f", with times in {zone}" if zone else "")
+    if len(columns) == 1 and not _is_signed(table, columns):
+        reading = f"0 less {reading}"
     return DemandSeries(times_s[order], _ends(times_s[order]), mw[order], reading)
 
 
@@ -90,10 +92,12 @@ def _time_columns(table: Table) -> list[int]:
 
 
 def _implied_zone(table: Table, time_column: int) -> str | None:
-    """The zone that the header gives: "Time (UTC)", or the columns of the German TSOs' file of setpoints."""
-    if named := _ZONE_IN_NAME.search(name_key(table.header[time_column])):
+    """The zone that the header states. A bare CET, or the German TSOs' column of setpoints, yields to the flag."""
+    named = _ZONE_IN_NAME.search(name_key(table.header[time_column]))
+    if named and named[1] != "cet":
         return "UTC" if named[1] == "utc" else GERMAN_TIME
-    return GERMAN_TIME if any(name_key(name).startswith("germanyafrrsetpoint") for name in table.header) else None
+    german = any(name_key(name).startswith("germanyafrrsetpoint") for name in table.header)
+    return GERMAN_TIME if (named or german) and not table.dialect.timezone else None
 
 
 def _value_columns(table: Table, time_columns: list[int], column: str | None, down_column: str | None) -> list[int]:
@@ -131,20 +135,26 @@ def _options(table: Table, columns: list[int]) -> dict[str, list[int]]:
     return options
 
 
+def _is_signed(table: Table, columns: list[int]) -> bool:
+    """Whether the demand is in one column, and that is not the downward one of a pair."""
+    name = table.header[columns[0]]
+    return len(columns) == 1 and (not _DOWN.search(name) or bool(_UP.search(name)))
+
+
 def _megawatts(table: Table, columns: list[int]) -> NDArray[np.float64]:
     for at in _named(table, _UNITS):
         table.choices(at, {"MW": True})
     for at in columns:
         if unit := _OTHER_UNIT.search(table.header[at]):
             table.faults.add(table.source, f"the column {quoted(table.header[at])} is in {unit[0]}", "give it in MW")
-    if len(columns) == 1:
+    if _is_signed(table, columns):
         return table.numbers(columns[0], minimum=-MAX_MW, maximum=MAX_MW)
-    up = table.numbers(columns[0], minimum=0, maximum=MAX_MW)
-    down = table.numbers(columns[1], minimum=-MAX_MW, maximum=MAX_MW)
+    up = table.numbers(columns[0], minimum=0, maximum=MAX_MW) if len(columns) == 2 else 0.0
+    down = table.numbers(columns[-1], minimum=-MAX_MW, maximum=MAX_MW)
     # Publishers write downward power unsigned or negative. A column with both is neither.
     if (down < 0).any() and (down > 0).any():
         row = int(max(np.argmax(down < 0), np.argmax(down > 0)))
-        table.fault(row, columns[1], "has the other sign than the rows above", "give downward power one sign")
+        table.fault(row, columns[-1], "has the other sign than the rows above", "give downward power one sign")
     return up - np.abs(down)
 
 

@@ -12,6 +12,7 @@ from optimiser.activation.case import Atc, ProfileLimit
 from optimiser.activation.gates import first_cycle_from
 from optimiser.activation.settings import CycleSettings
 from optimiser.errors import Fault, InputError, refuse
+from optimiser.files.faults import counted
 from replay.importing.areas import Areas
 from replay.importing.bids import Bids, bid_lists
 from replay.importing.limits import atc_steps, constants, published_atcs
@@ -84,7 +85,7 @@ def _read(recipe: Recipe, areas: Areas) -> tuple[list[Source], dict[str, list[De
         else:
             sources.append(source.moved(shift_s))
             count = sum(bid.mw > 0 for _, span in source.bids for bid in span.value)
-            content = f"{count:,} bids ({source.kind})" if source.bids else f"{len(source.atcs_mw):,} ATCs"
+            content = f"{counted(count, 'bid')} ({source.kind})" if source.bids else counted(len(source.atcs_mw), "ATC")
             taken.append(Taken(path, content, sources[-1].window, shift_s))
     for file in recipe.demands:
         try:

@@ -60,7 +60,7 @@ def test_every_fault_is_listed_with_its_place():
         "bids.A[2].direction: is missing; give 'up' or 'down'",
         "bids.A[3]: expected an object, not 4",
         "borders[0].form: unknown key; did you mean 'from'?",
-        "borders[0].position: has 1 entries, not 2",
+        "borders[0].position: expected a list of 2, not of 1",
         "periods: expected a whole number, not 1.5",
         "limit[1]: expected a number, not null",
     ]
@@ -137,7 +137,7 @@ def test_nesting_is_limited():
     assert parse_json("[" * MAX_DEPTH + '"[[\\"[[", "\\\\"' + "]" * MAX_DEPTH, list)
     for depth in (MAX_DEPTH + 1, 100_000):
         assert "nested deeper" in faults("[" * depth + "]" * depth, list)[0]
-    for text in ("a = " + "[" * 5000 + "]" * 5000, "a." * 100_000 + "a = 1", "[" + "a." * 100_000 + "a]"):
+    for text in ("a = " + "[" * 5000 + "]" * 5000, "a = {" + "'b'." * 100_000 + "a = 1}", "[" + "a." * 100_000 + "a]"):
         with pytest.raises(InputError, match="nested deeper"):
             parse_toml(text, dict)
 

@@ -68,6 +68,7 @@ def test_edges_of_the_clock(text, expected):
     [
         ("03/04/2025 12:00Z", "--date-order", {"date_order": "dmy"}, "2025-04-03T12:00:00Z"),
         ("03/04/2025 12:00Z", "--date-order", {"date_order": "mdy"}, "2025-03-04T12:00:00Z"),
+        ("25-05-31 12:00Z", "--date-order", {"date_order": "ymd"}, "2025-05-31T12:00:00Z"),
         ("2025-07-01 12:00", "--timezone", {"timezone": "Europe/Helsinki"}, "2025-07-01T09:00:00Z"),
         ("2025-07-01 12:00 CET", "--timezone", {"timezone": "+01:00"}, "2025-07-01T11:00:00Z"),
         ("2025-10-26 02:30 Europe/Oslo", "--repeated-hour", {"repeated_hour": "first"}, "2025-10-26T00:30:00Z"),

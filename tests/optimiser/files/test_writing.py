@@ -1,3 +1,4 @@
+import contextlib
 import csv
 import io
 import math
@@ -5,7 +6,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from optimiser.files.writing import csv_bytes, write_atomically
+from optimiser.files.writing import csv_bytes, replacing, write_atomically
 
 
 def test_text_never_becomes_a_formula_and_numbers_stay_numbers():
@@ -16,6 +17,14 @@ def test_text_never_becomes_a_formula_and_numbers_stay_numbers():
         ["'=1+1", "' @x", "'-a", "a\n=b", 'a,"b"', "-1.5", "0.0", "", "", "true"],
         ["2025-05-01T00:00:00Z"],
     ]
+
+
+def test_a_failed_writing_leaves_the_old_file(tmp_path):
+    (path := tmp_path / "file").write_bytes(b"old")
+    with contextlib.suppress(KeyError), replacing(path) as file:
+        file.write(b"half")
+        raise KeyError
+    assert {file.name: file.read_bytes() for file in tmp_path.iterdir()} == {"file": b"old"}
 
 
 def test_a_file_is_replaced_whole_and_no_draft_is_left(tmp_path):

@@ -45,6 +45,7 @@ def test_a_pair_is_up_less_down_and_the_total_is_the_default(read):
     assert read(PAIRS).mw.tolist() == [1197, -2.25]
     assert read(PAIRS, column="nord").mw.tolist() == [-1.5, 4]
     assert read(PAIRS, column="Nord (Positiv)", down_column="Deutschland (Negativ)").mw.tolist() == [-2.5, -3.25]
+    assert read(PAIRS, column="Nord (Negativ)").mw.tolist() == [-2, 0]
     assert list(map(format_time, read(PAIRS).times_s)) == ["2024-10-27T00:45:00Z", "2024-10-27T01:00:00Z"]
 
 
@@ -76,6 +77,11 @@ def test_a_value_of_an_irregular_series_holds_until_the_next(read):
 def test_what_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+def test_a_zone_in_the_header_outranks_the_flag(read):
+    series = read("Time (UTC),mw\n2025-05-01 10:00,1\n", dialect=Dialect(timezone="Europe/Berlin"))
+    assert format_time(series.times_s[0]) == "2025-05-01T10:00:00Z"
 
 
 def test_a_local_series_runs_through_the_repeated_hour(read):
