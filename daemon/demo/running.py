@@ -2,11 +2,13 @@
 
 import asyncio
 import contextlib
+import gc
 import math
 import os
 import shlex
 import signal
 import socket
+import sys
 import time
 from collections.abc import Coroutine, Iterator
 from pathlib import Path
@@ -123,6 +125,9 @@ def _broker(port: int) -> Iterator[int]:
 
 def _run(work: Coroutine[Any, Any, None], log_level: str) -> None:
     """Until the work ends, or Ctrl-C or SIGTERM ends it in good order."""
+    # As in `aofd run`: the solver's thread must not wait long for the interpreter, nor for the garbage collector.
+    sys.setswitchinterval(0.0005)
+    gc.freeze()
     # The MQTT client needs a selector loop, which is not the default on Windows.
     with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         loop = runner.get_loop()

@@ -32,7 +32,7 @@ def reserve_mw(seed: int, area: str) -> float:
 
 def bids(seed: int, area: str, quarter: int, price_limit: float) -> tuple[Bid, ...]:
     """Up bids above the area's own price level and down bids below it, gently at first and steeply at the end."""
-    level = dice(seed, "level", area).uniform(55, 115)
+    level = dice(seed, "level", area).uniform(45, 135)
     draw = dice(seed, "bids", area, quarter)
     mean_mw = reserve_mw(seed, area) / _BIDS_EACH_WAY
     sides: tuple[tuple[Direction, int], ...] = (("up", 1), ("down", -1))
@@ -40,7 +40,7 @@ def bids(seed: int, area: str, quarter: int, price_limit: float) -> tuple[Bid, .
     for direction, sign in sides:
         for index in range(_BIDS_EACH_WAY):
             depth = (index + draw.random()) / _BIDS_EACH_WAY
-            price = round(level + sign * (12 + 150 * depth + 900 * depth**6), 2)
+            price = round(level + sign * (25 + 220 * depth + 900 * depth**6), 2)
             mw = float(max(1, round(mean_mw * draw.uniform(0.5, 1.5))))
             offered.append(Bid(f"{direction}-{index + 1}", direction, mw, min(max(price, -price_limit), price_limit)))
     return tuple(offered)
@@ -52,7 +52,7 @@ def atc(seed: int, network: Network, border: Border, quarter: int) -> Atc:
     if len(regions) == 1 and None not in regions:
         return Atc(4000.0, 4000.0)
     draw = dice(seed, "atc", border.id, quarter)
-    ample, scarce = draw.randrange(100, 500, 10), draw.choice((0, 10, 20, 40, 60, 100, 150, 200))
+    ample, scarce = draw.randrange(40, 300, 10), draw.choice((0, 10, 20, 30, 40, 60, 100))
     return Atc(*map(float, draw.sample((ample, scarce), 2)))
 
 

@@ -1,0 +1,301 @@
+# For `promtool test rules`. Each alert is checked before it is due, when it is due and, where it ends, afterwards.
+rule_files: [../../../config/prometheus/alerts.yml]
+evaluation_interval: 5s
+tests:
+  - name: the only instance stops answering
+    interval: 5s
+    input_series:
+      - {series: 'up{job="aofd", instance="a"}', values: 1x12 0x24 1x20}
+    alert_rule_test:
+      - {alertname: AofdUnreachable, eval_time: 70s}
+      - alertname: AofdUnreachable
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "No instance of aofd answers Prometheus."}
+      - {alertname: AofdUnreachable, eval_time: 200s}
+
+  - name: good cycles stop, and a standby's old time does not count
+    interval: 5s
+    input_series:
+      - {series: 'aofd_period_seconds{job="aofd", instance="a"}', values: 4x200}
+      - {series: 'aofd_last_good_cycle_timestamp_seconds{job="aofd", instance="a"}', values: 0+5x12 60x11 125+5x20}
+      - {series: 'aofd_last_good_cycle_timestamp_seconds{job="aofd", instance="b"}', values: 0x200}
+    alert_rule_test:
+      - {alertname: AofdNoCorrections, eval_time: 70s}
+      - alertname: AofdNoCorrections
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: critical, job: aofd}
+            exp_annotations: {summary: "No good cycle has been sent for over three periods, so every area balances alone."}
+      - {alertname: AofdNoCorrections, eval_time: 130s}
+
+  - name: one fallback among good cycles
+    interval: 5s
+    input_series:
+      - {series: 'aofd_cycles_total{job="aofd", instance="a", outcome="ok"}', values: 0+1x200}
+      - {series: 'aofd_cycles_total{job="aofd", instance="a", outcome="fallback"}', values: 0x12 1x100}
+    alert_rule_test:
+      - {alertname: AofdFallback, eval_time: 60s}
+      - alertname: AofdFallback
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: critical, job: aofd, instance: a, outcome: fallback}
+            exp_annotations: {summary: "a sent zero corrections because it had no result to trust."}
+      - {alertname: AofdFallback, eval_time: 200s}
+
+  - name: two are active, which matters only once both have a broker
+    interval: 5s
+    input_series:
+      - {series: 'aofd_active{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'aofd_active{job="aofd", instance="b"}', values: 1x200}
+      - {series: 'aofd_broker_connected{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'aofd_broker_connected{job="aofd", instance="b"}', values: 0x12 1x100}
+    alert_rule_test:
+      - {alertname: AofdSeveralActive, eval_time: 70s}
+      - alertname: AofdSeveralActive
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: critical, job: aofd}
+            exp_annotations: {summary: "2 instances are sending corrections."}
+
+  - name: the standby stops answering
+    interval: 5s
+    input_series:
+      - {series: 'up{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'up{job="aofd", instance="b"}', values: 0x200}
+    alert_rule_test:
+      - {alertname: AofdInstanceDown, eval_time: 50s}
+      - alertname: AofdInstanceDown
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: b}
+            exp_annotations: {summary: "b does not answer, though another instance does."}
+
+  - name: a short loss of the broker and then a long one
+    interval: 5s
+    input_series:
+      - {series: 'aofd_broker_connected{job="aofd", instance="a"}', values: 1 0 0 1x10 0x100}
+    alert_rule_test:
+      - {alertname: AofdBrokerDisconnected, eval_time: 20s}
+      - alertname: AofdBrokerDisconnected
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a}
+            exp_annotations: {summary: "a has no connection to the broker."}
+
+  - name: a gate is missed
+    interval: 5s
+    input_series:
+      - {series: 'aofd_missed_gates_total{job="aofd", instance="a"}', values: 0x12 1x500}
+    alert_rule_test:
+      - {alertname: AofdGatesMissed, eval_time: 60s}
+      - alertname: AofdGatesMissed
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a}
+            exp_annotations: {summary: "a skipped a gate in the last 5 minutes."}
+      - {alertname: AofdGatesMissed, eval_time: 400s}
+
+  - name: corrections take 1 to 2 s of a 4 s period, while another instance is quick
+    interval: 5s
+    input_series:
+      - {series: 'aofd_period_seconds{job="aofd", instance="a"}', values: 4x200}
+      - {series: 'aofd_publish_delay_seconds_bucket{job="aofd", instance="a", le="1"}', values: 0x200}
+      - {series: 'aofd_publish_delay_seconds_bucket{job="aofd", instance="a", le="2"}', values: 0+1x200}
+      - {series: 'aofd_publish_delay_seconds_bucket{job="aofd", instance="a", le="+Inf"}', values: 0+1x200}
+      - {series: 'aofd_period_seconds{job="aofd", instance="b"}', values: 4x200}
+      - {series: 'aofd_publish_delay_seconds_bucket{job="aofd", instance="b", le="0.5"}', values: 0+1x200}
+      - {series: 'aofd_publish_delay_seconds_bucket{job="aofd", instance="b", le="+Inf"}', values: 0+1x200}
+    alert_rule_test:
+      - {alertname: AofdCorrectionsSlow, eval_time: 4m}
+      - alertname: AofdCorrectionsSlow
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a}
+            exp_annotations: {summary: "a takes over a quarter of the period to send some corrections."}
+
+  - name: pricing fails
+    interval: 5s
+    input_series:
+      - {series: 'aofd_pricing_failures_total{job="aofd", instance="a"}', values: 0x12 1x500}
+    alert_rule_test:
+      - {alertname: AofdPricingFailed, eval_time: 60s}
+      - alertname: AofdPricingFailed
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a}
+            exp_annotations: {summary: "a sent corrections without CBMPs."}
+      - {alertname: AofdPricingFailed, eval_time: 400s}
+
+  - name: X is excluded; what the standby thinks of Y does not count
+    interval: 5s
+    input_series:
+      - {series: 'aofd_active{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'aofd_active{job="aofd", instance="b"}', values: 0x200}
+      - {series: 'aofd_area_excluded{job="aofd", instance="a", area="X"}', values: 1x200}
+      - {series: 'aofd_area_excluded{job="aofd", instance="a", area="Y"}', values: 0x200}
+      - {series: 'aofd_area_excluded{job="aofd", instance="b", area="Y"}', values: 1x200}
+    alert_rule_test:
+      - {alertname: AofdAreaExcluded, eval_time: 20s}
+      - alertname: AofdAreaExcluded
+        eval_time: 40s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, area: X}
+            exp_annotations: {summary: "X takes no part, and its borders are closed."}
+
+  - name: X has no bids
+    interval: 5s
+    input_series:
+      - {series: 'aofd_active{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'aofd_active{job="aofd", instance="b"}', values: 0x200}
+      - {series: 'aofd_area_without_bids{job="aofd", instance="a", area="X"}', values: 1x200}
+      - {series: 'aofd_area_without_bids{job="aofd", instance="a", area="Y"}', values: 0x200}
+      - {series: 'aofd_area_without_bids{job="aofd", instance="b", area="Y"}', values: 1x200}
+    alert_rule_test:
+      - {alertname: AofdAreaWithoutBids, eval_time: 20s}
+      - alertname: AofdAreaWithoutBids
+        eval_time: 40s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, area: X}
+            exp_annotations: {summary: "X has no bid list for this period."}
+
+  - name: one border is closed
+    interval: 5s
+    input_series:
+      - {series: 'aofd_active{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'aofd_active{job="aofd", instance="b"}', values: 0x200}
+      - {series: 'aofd_border_closed{job="aofd", instance="a", border="X"}', values: 1x200}
+      - {series: 'aofd_border_closed{job="aofd", instance="a", border="Y"}', values: 0x200}
+      - {series: 'aofd_border_closed{job="aofd", instance="b", border="Y"}', values: 1x200}
+    alert_rule_test:
+      - {alertname: AofdBordersClosed, eval_time: 1m}
+      - alertname: AofdBordersClosed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd}
+            exp_annotations: {summary: "Borders with no fresh ATC or an excluded end: 1."}
+
+  - name: a profile is closed
+    interval: 5s
+    input_series:
+      - {series: 'aofd_active{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'aofd_active{job="aofd", instance="b"}', values: 0x200}
+      - {series: 'aofd_profile_closed{job="aofd", instance="a", profile="X"}', values: 1x200}
+      - {series: 'aofd_profile_closed{job="aofd", instance="a", profile="Y"}', values: 0x200}
+      - {series: 'aofd_profile_closed{job="aofd", instance="b", profile="Y"}', values: 1x200}
+    alert_rule_test:
+      - {alertname: AofdProfileClosed, eval_time: 1m}
+      - alertname: AofdProfileClosed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, profile: X}
+            exp_annotations: {summary: "Profile X has no fresh limit, and is held at zero."}
+
+  - name: a downward shortage lasts
+    interval: 5s
+    input_series:
+      - {series: 'aofd_active{job="aofd", instance="a"}', values: 1x200}
+      - {series: 'aofd_active{job="aofd", instance="b"}', values: 0x200}
+      - {series: 'aofd_area_shortage_megawatts{job="aofd", instance="a", area="X"}', values: -40x200}
+      - {series: 'aofd_area_shortage_megawatts{job="aofd", instance="a", area="Y"}', values: 0x200}
+      - {series: 'aofd_area_shortage_megawatts{job="aofd", instance="b", area="Y"}', values: -40x200}
+    alert_rule_test:
+      - {alertname: AofdShortage, eval_time: 4m}
+      - alertname: AofdShortage
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, area: X}
+            exp_annotations: {summary: "X is short of 40 MW of aFRR."}
+
+  - name: an input is rejected
+    interval: 5s
+    input_series:
+      - {series: 'aofd_messages_rejected_total{job="aofd", instance="a", reason="invalid"}', values: 0x12 1x500}
+    alert_rule_test:
+      - {alertname: AofdInputsRejected, eval_time: 60s}
+      - alertname: AofdInputsRejected
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, reason: invalid}
+            exp_annotations: {summary: "Inputs were rejected as invalid in the last 5 minutes."}
+      - {alertname: AofdInputsRejected, eval_time: 400s}
+
+  - name: an area is muted for a moment
+    interval: 5s
+    input_series:
+      - {series: 'aofd_muted_areas{job="aofd", instance="a"}', values: 0x12 1 0x100}
+    alert_rule_test:
+      - {alertname: AofdAreaFlooding, eval_time: 60s}
+      - alertname: AofdAreaFlooding
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd}
+            exp_annotations: {summary: "An area sends too much, and is not being listened to."}
+      - {alertname: AofdAreaFlooding, eval_time: 4m}
+
+  - name: a reload is refused, and the next one taken
+    interval: 5s
+    input_series:
+      - {series: 'aofd_config_last_reload_successful{job="aofd", instance="a"}', values: 1x12 0x12 1x100}
+    alert_rule_test:
+      - {alertname: AofdReloadRefused, eval_time: 60s}
+      - alertname: AofdReloadRefused
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a}
+            exp_annotations: {summary: "a refused its configuration file, and would not start again with it."}
+      - {alertname: AofdReloadRefused, eval_time: 3m}
+
+  - name: the recording fails
+    interval: 5s
+    input_series:
+      - {series: 'aofd_recording_failures_total{job="aofd", instance="a"}', values: 0x12 1x500}
+    alert_rule_test:
+      - {alertname: AofdRecordingFailing, eval_time: 60s}
+      - alertname: AofdRecordingFailing
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a}
+            exp_annotations: {summary: "a is losing records, so these cycles cannot be replayed."}
+      - {alertname: AofdRecordingFailing, eval_time: 400s}
+
+  - name: the state cannot be written
+    interval: 5s
+    input_series:
+      - {series: 'aofd_state_failures_total{job="aofd", instance="a"}', values: 0x12 1x500}
+    alert_rule_test:
+      - {alertname: AofdStateFailing, eval_time: 60s}
+      - alertname: AofdStateFailing
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a}
+            exp_annotations: {summary: "a cannot use its state directory, so a restart may lose bids."}
+      - {alertname: AofdStateFailing, eval_time: 32m}
+
+  - name: a job fails, and its next run succeeds
+    interval: 5s
+    input_series:
+      - {series: 'aofd_job_last_run_failed{job="aofd", instance="a", name="X"}', values: 0x12 1x12 0x100}
+      - {series: 'aofd_job_last_run_failed{job="aofd", instance="a", name="Y"}', values: 0x200}
+    alert_rule_test:
+      - {alertname: AofdJobFailed, eval_time: 60s}
+      - alertname: AofdJobFailed
+        eval_time: 70s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a, name: X}
+            exp_annotations: {summary: "The last run of job X failed."}
+      - {alertname: AofdJobFailed, eval_time: 3m}
+
+  - name: a job falls ever further behind
+    interval: 5s
+    input_series:
+      - {series: 'aofd_job_overdue_seconds{job="aofd", instance="a", name="X"}', values: 0+5x200}
+      - {series: 'aofd_job_overdue_seconds{job="aofd", instance="a", name="Y"}', values: 0x200}
+    alert_rule_test:
+      - {alertname: AofdJobLate, eval_time: 5m}
+      - alertname: AofdJobLate
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a, name: X}
+            exp_annotations: {summary: "Job X is 6m 0s overdue."}
