@@ -7,11 +7,12 @@ import socket
 import ssl
 import struct
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessageInfo
 
 from daemon.config import PASSWORD_VARIABLE, MqttSettings, TlsSettings
 from optimiser.errors import Fault, InputError, refuse
@@ -19,6 +20,7 @@ from optimiser.files.text import read_text
 
 Answer = TypeVar("Answer")
 
+_PUBLISH = 0x30
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
@@ -62,13 +64,21 @@ class Credentials:
 class Client(aiomqtt.Client):
     """aiomqtt's client, with what a real-time sender needs of the paho client inside it."""
 
+    _receiving = False
+
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Queue a message at QoS 0, which is never sent again on a later connection."""
         self._client.publish(topic, payload, 0, retain)
 
+    def send_together(self, messages: Iterable[tuple[str, bytes]]) -> None:
+        """Queue messages as one write, so that a crash or a freeze cannot fall between them."""
+        packets = b"".join(_publish_packet(topic.encode(), payload) for topic, payload in messages)
+        self._client._packet_queue(_PUBLISH, packets, 0, 0, MQTTMessageInfo(0))
+
     def flush(self) -> bool:
         """Write what is queued now, as far as the socket takes it. Says whether the connection stands."""
-        return self._client.loop_write() == 0
+        # Inside a callback paho holds a lock that writing needs. The event loop's next turn writes then.
+        return self._receiving or self._client.loop_write() == 0
 
     def ping(self, topic: str) -> asyncio.Future[Any]:
         """A future that is done once the broker has answered, and so once all it sent before has been read.
@@ -128,6 +138,13 @@ class Client(aiomqtt.Client):
         """Ping, and raise `MqttError` if no answer comes in time."""
         await self._wait_for(self.ping(topic), None)
 
+    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        self._receiving = True
+        try:
+            super()._on_message(client, userdata, message)
+        finally:
+            self._receiving = False
+
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         # aiomqtt adds its writer a turn of the loop later, when `flush` or `abort` may have made it needless.
         def add_writer() -> None:
@@ -135,6 +152,15 @@ class Client(aiomqtt.Client):
                 self._loop.add_writer(sock.fileno(), self.flush)
 
         self._loop.call_soon_threadsafe(add_writer)
+
+
+def _publish_packet(topic: bytes, payload: bytes) -> bytes:
+    """MQTT 3.1.1, section 3.3: PUBLISH at QoS 0, not retained. Its length is written seven bits to a byte."""
+    header, length = bytearray([_PUBLISH]), 2 + len(topic) + len(payload)
+    while length >= 0x80:
+        header.append(length & 0x7F | 0x80)
+        length >>= 7
+    return b"".join((header, bytes([length]), len(topic).to_bytes(2), topic, payload))
 
 
 def client(

@@ -101,15 +101,14 @@ class Cycles:
 
     async def _send(self, inputs: GateInputs, message: CycleMessage, deadline: float) -> bool:
         """Send if the broker is awake, nobody has taken over, and the period has not ended by either clock."""
-        network = inputs.snapshot.network
+        network, next_gate = inputs.snapshot.network, inputs.gate + self.gates.period_s
         if not await self.link.confirm(deadline - self.clock.monotonic()):
             return False
-        encoded = ((topic, msgspec.json.encode(payload)) for topic, payload in outputs(message, network))
-        urgent = list(itertools.islice(encoded, len(network.areas) + len(inputs.snapshot.hvdc)))
-        in_time = self.clock.monotonic() <= deadline and self.clock.now() < inputs.gate + self.gates.period_s
-        if not (in_time and self.election.active and self.election.term == message.term):
+        if not self.election.active or self.election.term != message.term:
             return False
-        if not self.link.send(urgent):
+        encoded = ((topic, msgspec.json.encode(payload)) for topic, payload in outputs(message, network))
+        urgent = itertools.islice(encoded, len(network.areas) + len(inputs.snapshot.hvdc))
+        if not self.link.send(urgent, lambda: self.clock.monotonic() <= deadline and self.clock.now() < next_gate):
             return False
         self.metrics.publish_delay.observe(max(0.0, self.clock.now() - inputs.gate))
         self.peers.flows = last_flows(message, network)

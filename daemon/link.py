@@ -7,8 +7,8 @@ which a third connection looks out for when it can.
 
 import asyncio
 import contextlib
-import hashlib
 import random
+import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
 from dataclasses import dataclass
 
@@ -56,6 +56,8 @@ class Link:
     def __init__(self, settings: MqttSettings, instance: str, period_s: float, clock: Clock, metrics: Metrics) -> None:
         self._settings, self._instance, self._period_s = settings, instance, period_s
         self._clock, self._metrics = clock, metrics
+        # Any client may end another's connection by using its identifier, so ours cannot be guessed.
+        self._token = secrets.token_hex(8)
         self._ping_topic = self._full("ping")
         self._output: broker.Client | None = None
         self._retained: dict[str, bytes] = {}
@@ -78,19 +80,24 @@ class Link:
         self._areas = frozenset(areas)
         self._areas_changed.set()
 
-    def send(self, messages: Iterable[tuple[str, bytes]], *, retain: bool = False) -> bool:
-        """Write to the socket now. With no connection this gives False, and nothing is kept for later."""
-        if self._output is None:
+    def send(self, messages: Iterable[tuple[str, bytes]], in_time: Callable[[], bool] = lambda: True) -> bool:
+        """Write all of these now or none, and say which. Nothing is kept for a later connection."""
+        if (output := self._output) is None:
             return False
-        for topic, payload in messages:
-            self._output.send(self._full(topic), payload, retain=retain)
-        return self._output.flush()
+        packed = [(self._full(topic), payload) for topic, payload in messages]
+        if not in_time():
+            return False
+        output.send_together(packed)
+        # Asked again as late as can be, since the process may be frozen at any instruction.
+        if not in_time():
+            output.abort()
+        return output.flush()
 
     def retain(self, topic: str, payload: bytes) -> None:
         """Keep a message on the broker, also after it has restarted."""
         self._retained[topic] = payload
         if self.connected:
-            self.send([(topic, payload)], retain=True)
+            self._send_retained([(topic, payload)])
 
     def announce(self, messages: dict[str, bytes]) -> None:
         """Retain these, and send them with all the other retained messages."""
@@ -103,7 +110,7 @@ class Link:
 
     def repeat_retained(self) -> None:
         if self.connected:
-            self.send(self._retained.items(), retain=True)
+            self._send_retained(self._retained.items())
 
     async def confirm(self, within_s: float) -> bool:
         """Whether the broker answers in time. If so, all that other daemons had said before has been heard.
@@ -119,7 +126,7 @@ class Link:
         """Leave for good, and in good order if the broker is there. If not, the will says the same."""
         self._leaving, self.connected = True, False
         if (output := self._output) is not None:
-            self.send([self._offline(term)], retain=True)
+            self._send_retained([self._offline(term)])
             with contextlib.suppress(aiomqtt.MqttError, TimeoutError):
                 async with asyncio.timeout(1):
                     await output.answered(self._ping_topic)
@@ -187,7 +194,7 @@ class Link:
         def on_message(message: aiomqtt.Message) -> None:
             receive(message.topic.value[skipped:], message.payload, bool(message.retain))
 
-        identifier = f"aofd-{self._instance}-{hashlib.sha256(self._settings.prefix.encode()).hexdigest()[:6]}-{role}"
+        identifier = f"aofd-{self._instance}-{self._token}-{role}"
         client = broker.client(self._settings, identifier, will=will, on_message=on_message, credentials=credentials)
         await client.__aenter__()
         try:
@@ -246,6 +253,12 @@ class Link:
                     await client.until(flooded)
             looking.set()
             await self._clock.sleep(_STRAY_PAUSE_S)
+
+    def _send_retained(self, messages: Iterable[tuple[str, bytes]]) -> None:
+        if self._output is not None:
+            for topic, payload in messages:
+                self._output.send(self._full(topic), payload, retain=True)
+            self._output.flush()
 
     def _offline(self, term: int) -> tuple[str, bytes]:
         return f"status/{self._instance}", msgspec.json.encode(StatusMessage("offline", self._instance, term))

@@ -61,17 +61,18 @@ class Peers:
                 election.hear_term(last.instance, last.term)
             case ["cycle"]:
                 sent = msgspec.json.decode(payload, type=Output)
-                if sent.instance != election.instance:
+                if not self._is_ours(sent.instance, sent.term):
+                    if sent.instance == election.instance:
+                        log.error("instance_name_in_use", instance=sent.instance)
                     # The other's clock may be a little ahead of ours, but a wild one must not block a takeover.
                     election.hear_online(sent.instance, sent.term, now + (sent.cycle > now))
             case ["hvdc", border]:
                 self._follow(border, msgspec.json.decode(payload, type=HvdcMessage))
 
     def _hear_status(self, instance: str, status: StatusMessage, cycle: int, retained: bool) -> None:
-        if instance == self._election.instance:
-            self._election.hear_gone(instance, status.term)
-            if status.state == "offline" and not retained:
-                # The will of an earlier connection, come late.
+        if self._is_ours(instance, status.term):
+            if not retained and status.state not in ("online", self._election.status.state):
+                # The will of an earlier connection has come late, or another daemon has our name.
                 self._link.repeat_retained()
         elif status.state == "online":
             self._election.hear_online(instance, status.term, cycle)
@@ -79,9 +80,13 @@ class Peers:
             self._election.hear_gone(instance, status.term)
             self._someone_left.set()
 
+    def _is_ours(self, instance: str, term: int) -> bool:
+        """Our name in a term that we never had is an earlier run, or a daemon that was given the same name."""
+        return instance == self._election.instance and term <= self._election.term
+
     def _follow(self, border: str, setpoint: HvdcMessage) -> None:
         election = self._election
-        if setpoint.instance != election.instance and not election.active and setpoint.term >= election.highest_term:
+        if not self._is_ours(setpoint.instance, setpoint.term) and setpoint.term >= election.highest_term:
             valid_until = setpoint.valid_until.timestamp()
             others = self.flows.flows_mw if valid_until == self.flows.valid_until else {}
             self.flows = LastFlows({**others, border: setpoint.afrr_mw}, valid_until)

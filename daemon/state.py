@@ -138,7 +138,7 @@ class Store:
 
     def _read(self, database: sqlite3.Connection) -> Saved:
         def value(key: str) -> bytes:
-            return bytes(dict(database.execute("SELECT * FROM state WHERE key = ?", [key]))[key])
+            return bytes(dict(database.execute("SELECT key, CAST(value AS BLOB) FROM state WHERE key = ?", [key]))[key])
 
         keys = [key for (key,) in database.execute("SELECT key FROM state")]
         saved = decode_part(value("daemon"), Saved) if keys else Saved()

@@ -23,7 +23,7 @@ from daemon.embedded import HOST, free_port
 from tests.support import AOFD, ROOT, program
 
 PREFIX = "aof/v1"
-PATIENCE_S = 40
+PATIENCE_S = float(os.environ.get("AOFD_TEST_PATIENCE_S", 40))
 
 _EMBEDDED = (
     "import iotcore, sys; iotcore.Broker(int(sys.argv[1]), sys.argv[2], max_payload_size=16 << 20).run_forever()"

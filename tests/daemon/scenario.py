@@ -4,9 +4,12 @@ A needs 100 MW. B's bid is the cheaper, so A imports all 30 MW that the border a
 and 20. Apart from them, C's upward demand nets against D's downward one over an HVDC link, up to its 20 MW.
 """
 
+import contextlib
+import subprocess
+import sys
 import threading
 
-from tests.daemon.harness import unix
+from tests.daemon.harness import HOST, PREFIX, unix
 
 PERIOD_S = 0.2
 
@@ -83,3 +86,30 @@ class Demands(threading.Thread):
     def __exit__(self, *_):
         self._done.set()
         self.join()
+
+
+@contextlib.contextmanager
+def flood(probe, topic, payload):
+    """Another process sends one message over and over, up to 100,000 times a second."""
+    name = f"{PREFIX}/{topic}".encode()
+    command = [sys.executable, "-c", _FLOOD, HOST, str(probe.client.port), name.hex(), payload.hex()]
+    with subprocess.Popen(command) as sender:
+        try:
+            yield
+        finally:
+            sender.kill()
+
+
+# Raw MQTT, since a client library would be slower than the daemon that it is meant to overrun.
+_FLOOD = """
+import socket, sys, time
+topic, payload = bytes.fromhex(sys.argv[3]), bytes.fromhex(sys.argv[4])
+body = len(topic).to_bytes(2) + topic + payload
+assert len(body) < 128
+broker = socket.create_connection((sys.argv[1], int(sys.argv[2])))
+broker.sendall(bytes.fromhex("101100044d515454040200000005") + b"flood")
+broker.recv(4)
+while True:
+    broker.sendall(bytes([0x30, len(body), *body]) * 500)
+    time.sleep(0.005)
+"""

@@ -1,0 +1,147 @@
+"""The daemon on the standard workload, as a process of its own behind Mosquitto, with the recording on.
+
+python -m tests.benchmarks.daemon                                   both figures, in about two minutes
+python -m tests.benchmarks.daemon --only memory --cycles 100000     about 35 minutes
+"""
+
+import argparse
+import itertools
+import math
+import statistics
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import msgspec
+import numpy as np
+import psutil
+
+from optimiser.activation.gates import cycle_at, gate_of, iso
+from tests.benchmarks.workload import CYCLES_IN_A_QUARTER, Workload
+from tests.daemon.harness import Broker, DaemonProcess, Probe
+
+LATENCY_TARGET_MS = 50
+MEMORY_TARGET_MB = 250
+FLAT_MB = 5
+"""The most by which the last quarter of a run may lie above the second."""
+
+
+class Senders:
+    """All areas' inputs. Each quarter-hour's bids are sent during the one before, an area a cycle."""
+
+    def __init__(self, probe, workload, period_s):
+        self._probe, self._workload, self._period_s = probe, workload, period_s
+        self._demands = workload.demands()
+        self._bids = [
+            {area: msgspec.Raw(msgspec.json.encode(bids)) for area, bids in workload.bids(n).items()} for n in range(6)
+        ]
+        self._quarter, self._due = None, iter(())
+
+    def send(self, cycle):
+        quarter = cycle // CYCLES_IN_A_QUARTER
+        if self._quarter is None:
+            self._publish(self._bid_lists(quarter))
+        if quarter != self._quarter:
+            self._publish(self._due)
+            self._publish(self._limits(quarter))
+            self._quarter, self._due = quarter, self._bid_lists(quarter + 1)
+        self._publish(itertools.islice(self._due, 1))
+        self._publish((f"in/{area}/demand", demand) for area, demand in next(self._demands).items())
+
+    def _bid_lists(self, quarter):
+        start, end = (iso(gate_of(n * CYCLES_IN_A_QUARTER, self._period_s)) for n in (quarter, quarter + 1))
+        for area, bids in self._bids[quarter % len(self._bids)].items():
+            yield f"in/{area}/bids", {"start": start, "end": end, "bids": bids}
+
+    def _limits(self, quarter):
+        network, atcs = self._workload.network, self._workload.atcs(quarter % 1000)
+        for border in network.borders:
+            yield f"in/{border.from_}/atc/{border.id}", atcs[border.id]
+            if border.hvdc:
+                yield f"in/{border.from_}/hvdc/{border.id}", {"schedule_mw": 300}
+        for profile in network.profiles:
+            yield f"in/{profile.areas[0]}/profile/{profile.id}", self._workload.profiles[profile.id]
+
+    def _publish(self, messages):
+        for topic, payload in messages:
+            self._probe.send(topic, msgspec.json.encode(payload), wait=False)
+
+
+def run(cycles, period_s):
+    """For each gate, the milliseconds to the last correction (infinite unless all were `ok`); and samples of memory."""
+    workload, received, last_at, memory_mb = Workload(), Counter(), {}, []
+    config = {"network": msgspec.to_builtins(workload.network), "cycle": {"period_s": period_s}, "recording": {}}
+
+    def note(seen):
+        received[seen.payload["cycle"]] += seen.payload["status"] == "ok" and "warning" not in seen.payload
+        last_at[seen.payload["cycle"]] = seen.time
+
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Broker(Path(folder)).start() as broker,
+        DaemonProcess(Path(folder), broker.port, config) as daemon,
+        Probe(broker.port, ["correction/+"], on_message=note) as probe,
+    ):
+        if not broker.is_mosquitto:
+            sys.exit("this benchmark needs Mosquitto")
+        senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
+        first = cycle_at(time.time() + 2, period_s)
+        while (cycle := cycle_at(time.time(), period_s)) < first + cycles:
+            time.sleep(max(0, gate_of(cycle, period_s) + 0.6 * period_s - time.time()))
+            senders.send(cycle + 1)
+            if cycle % 25 == 0:
+                memory_mb.append(process.memory_info().rss / 1e6)
+            if cycle % 500 == 0:
+                daemon.get("/metrics")
+            time.sleep(max(0, gate_of(cycle + 1, period_s) - time.time()))
+        assert daemon.metric("aofd_messages_rejected_total") == 0, daemon.events("message_rejected")[:1]
+        solving_ms = (
+            1000 * daemon.metric("aofd_cycle_duration_seconds_sum") / daemon.metric("aofd_cycle_duration_seconds_count")
+        )
+    whole = len(workload.network.areas)
+    delays_ms = [
+        1000 * (last_at[cycle] - gate_of(cycle, period_s)) if received[cycle] == whole else math.inf
+        for cycle in range(first, first + cycles)
+    ]
+    return delays_ms, solving_ms, memory_mb
+
+
+def growth_mb(memory_mb):
+    """The median of the last quarter of the samples, less that of the second. The first is for warming up."""
+    quarters = np.array_split(memory_mb, 4)
+    return statistics.median(quarters[3]) - statistics.median(quarters[1])
+
+
+def latency(cycles):
+    delays_ms, solving_ms, _ = run(cycles, 0.1)
+    median, p99, worst = np.quantile(delays_ms, [0.5, 0.99, 1], method="higher")
+    print(f"Gate to last correction received, {cycles:,} cycles of 0.1 s, {delays_ms.count(math.inf)} of them not ok")
+    print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {LATENCY_TARGET_MS}), worst {worst:.1f} ms")
+    print(f"  mean time solving {solving_ms:.1f} ms")
+    return p99 <= LATENCY_TARGET_MS
+
+
+def memory(cycles):
+    delays_ms, _, memory_mb = run(cycles, 0.02)
+    solved = cycles - delays_ms.count(math.inf)
+    print(f"Resident memory, {cycles:,} cycles of 0.02 s, {solved:,} of them ok")
+    print(f"  peak {max(memory_mb):.1f} MB (target {MEMORY_TARGET_MB}), growth {growth_mb(memory_mb):+.1f} MB")
+    return max(memory_mb) < MEMORY_TARGET_MB and growth_mb(memory_mb) < FLAT_MB and solved > cycles / 2
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--only", choices=["latency", "memory"])
+    parser.add_argument("--cycles", type=int)
+    options = parser.parse_args()
+    figures = {"latency": (latency, 500), "memory": (memory, 4000)}
+    met = [
+        measure(options.cycles or cycles) for name, (measure, cycles) in figures.items() if options.only in (None, name)
+    ]
+    print("Every target is met." if all(met) else "A target is missed.")
+
+
+if __name__ == "__main__":
+    main()
