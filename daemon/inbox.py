@@ -13,7 +13,7 @@ from daemon.clock import Clock
 from daemon.link import Link
 from daemon.metrics import Metrics
 from optimiser.activation.intake import Intake
-from optimiser.activation.intake_rules import MAX_MESSAGE_BYTES, Verdict
+from optimiser.activation.intake_rules import Verdict
 from optimiser.activation.validation import id_faults
 from replay.recording import Recorder
 
@@ -28,6 +28,7 @@ MAX_WAITING_BYTES = 64 << 20
 _MUTED_S = 2.0
 _REPLIES_PER_S, _REPLY_BURST = 20, 200
 _SHARE_OF_A_CORE = 0.1
+_SPELL_S = 0.002
 _READ_BYTES_PER_S = 30e6
 
 
@@ -43,7 +44,7 @@ class _Sender:
 
 
 class Inbox:
-    """Small messages go to the intake as they arrive. Long bid lists wait their turn, away from the gates."""
+    """Bid lists are slow to read, so they wait their turn, away from the gates. The rest is taken as it arrives."""
 
     def __init__(
         self,
@@ -76,30 +77,25 @@ class Inbox:
         if (sender := self._senders.get(area)) is None:
             return
         waits = kind == "bids" and len(payload) <= self._intake.settings.max_list_bytes
-        waits = waits and (len(payload) > MAX_MESSAGE_BYTES or bool(sender.waiting))
         if sender.muted_until is not None:
             self._metrics.rejected.labels("flood").inc()
         elif not retained and not sender.messages.take(self._clock.monotonic()):
             self._mute(sender, topic, f"more than {self._rate:,g} messages a second, or their worth in bytes or work")
-        elif waits and sender.waiting_bytes + len(payload) > MAX_WAITING_BYTES + self._intake.settings.max_list_bytes:
+        elif waits and sender.waiting_bytes > MAX_WAITING_BYTES:
             self._mute(sender, topic, f"more than {MAX_WAITING_BYTES:,} bytes of bid lists at once")
+        elif waits:
+            self._queue(sender, topic, payload, retained)
+            self._charge(sender, payload, retained, 0.0)
         else:
             # An undated demand from a backlog would pass for a fresh one. A limit from it may be a cut, and counts.
             stored = retained or (kind == "demand" and self._link.lagging)
-            work_s = (
-                self._queue(sender, topic, payload, stored) if waits else self._take(sender, topic, payload, stored)
-            )
-            if not retained:
-                worth = max(len(payload) / BYTES_PER_MESSAGE, work_s / _SHARE_OF_A_CORE * self._rate)
-                sender.messages.charge(max(0.0, worth - 1))
+            self._charge(sender, payload, retained, self._take(sender, topic, payload, stored))
 
     def receive_stray(self, topic: str, payload: bytes, retained: bool) -> None:
         if _area_and_kind(topic)[0] in self._senders:
             return
         if self._strays.messages.take(self._clock.monotonic()):
-            self._strays.messages.charge(
-                self._take(self._strays, topic, payload, retained) / _SHARE_OF_A_CORE * self._rate
-            )
+            self._charge(self._strays, payload, False, self._take(self._strays, topic, payload, retained))
         else:
             self._metrics.rejected.labels("flood").inc()
 
@@ -113,11 +109,14 @@ class Inbox:
 
     async def run(self, time_for: Callable[[float], Awaitable[None]]) -> None:
         """Read the waiting lists, area by area in turn. `time_for` waits until work of so many seconds fits."""
+        worked_s = 0.0
         while True:
             await self._arrived.wait()
             await time_for(len(self._turns[0].waiting[0][1]) / _READ_BYTES_PER_S)
-            # Resting as long again leaves the event loop time to keep the socket drained.
-            await self._clock.sleep(self._take_next())
+            if (worked_s := worked_s + self._take_next()) >= _SPELL_S:
+                # Resting as long again leaves the event loop time to keep the socket drained.
+                await self._clock.sleep(worked_s)
+                worked_s = 0.0
 
     async def unmute(self) -> None:
         while True:
@@ -133,13 +132,18 @@ class Inbox:
         while self._turns:
             self._take_next()
 
-    def _queue(self, sender: _Sender, topic: str, payload: bytes, retained: bool) -> float:
+    def _charge(self, sender: _Sender, payload: bytes, retained: bool, work_s: float) -> None:
+        """A large or costly message counts as several. What the broker had stored is finite, and free."""
+        if not retained:
+            worth = max(1.0, len(payload) / BYTES_PER_MESSAGE, work_s / _SHARE_OF_A_CORE * self._rate)
+            sender.messages.charge(worth - 1)
+
+    def _queue(self, sender: _Sender, topic: str, payload: bytes, retained: bool) -> None:
         if not sender.waiting:
             self._turns.append(sender)
         sender.waiting.append((topic, payload, retained))
         sender.waiting_bytes += _weight(topic, payload)
         self._arrived.set()
-        return 0.0
 
     def _take_next(self) -> float:
         sender = self._turns.popleft()
@@ -156,7 +160,13 @@ class Inbox:
     def _take(self, sender: _Sender, topic: str, payload: bytes, retained: bool) -> float:
         """Give the intake one message, and say how many seconds of processor time that took."""
         began, received = time.thread_time(), self._clock.now()
-        verdict = self._intake.accept(topic, payload, received, retained)
+        try:
+            verdict = self._intake.accept(topic, payload, received, retained)
+        except Exception:
+            # A retained message that broke the intake would otherwise stop every daemon at every start.
+            log.exception("intake_failed", topic=topic[:200])
+            self._metrics.rejected.labels("invalid").inc()
+            return time.thread_time() - began
         if self._recorder is not None:
             self._recorder.message(topic, payload, received, retained, verdict.errors)
         self._metrics.count(verdict)

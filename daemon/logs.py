@@ -74,6 +74,10 @@ class _Libraries(logging.Handler):
         structlog.get_logger().warning("library", source=record.name, text=record.getMessage(), **details)
 
 
+def _essentials_first(_logger: object, _level: str, event: EventDict) -> EventDict:
+    return {key: event.pop(key) for key in ("timestamp", "level", "event")} | dict(event)
+
+
 def configure_logging(level: str = "info", stream: TextIO | None = None) -> contextlib.ExitStack:
     """Set up the log for this process. Leaving the context that it gives waits for the last lines."""
     stream = stream or sys.stderr
@@ -91,6 +95,7 @@ def configure_logging(level: str = "info", stream: TextIO | None = None) -> cont
             structlog.processors.TimeStamper("iso"),
             # Plain text, since a traceback with its variables could show a password.
             structlog.processors.format_exc_info,
+            _essentials_first,
             renderer,
         ],
         wrapper_class=structlog.make_filtering_bound_logger(level),

@@ -4,6 +4,8 @@ import hashlib
 import math
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from optimiser.activation import intake_rules as rules
 from optimiser.activation.intake_rules import ACCEPTED, RejectionError, Verdict
 from optimiser.activation.intake_state import BidList
@@ -27,11 +29,11 @@ class BidBook:
         """The newest list whose period holds the gate. The answer is kept until a period starts or ends."""
         since, until, found = self._answer
         if not since <= gate < until:
-            edges = [edge for held in self.lists for edge in held.span]
-            since = max((edge for edge in edges if edge <= gate), default=-math.inf)
-            until = min((edge for edge in edges if edge > gate), default=math.inf)
-            found = next((held for held in reversed(self.lists) if held.span[0] <= gate < held.span[1]), None)
-            self._answer = since, until, found
+            edges = self._spans.ravel()
+            since, until = edges[edges <= gate].max(initial=-math.inf), edges[edges > gate].min(initial=math.inf)
+            covering = np.flatnonzero((self._spans[:, 0] <= gate) & (gate < self._spans[:, 1]))
+            found = self.lists[covering[-1]] if len(covering) else None
+            self._answer = float(since), float(until), found
         return found
 
     def accept(self, payload: bytes, received: float, retained: bool) -> Verdict:
@@ -65,6 +67,7 @@ class BidBook:
 
     def _hold(self, lists: Iterable[BidList]) -> None:
         self.lists = tuple(lists)
+        self._spans = np.array([held.span for held in self.lists], float).reshape(-1, 2)
         self._answer = (0.0, 0.0, None)
 
     def _read(self, payload: bytes, received: float, digest: str) -> BidList:
@@ -103,4 +106,5 @@ def _contains(outer: BidList, inner: BidList) -> bool:
 
 
 def _dearest(order: MeritOrder) -> float:
-    return max(float(abs(curve.prices).max(initial=0.0)) for curve in (order.up, order.down))
+    ends = (curve.prices[end] for curve in (order.up, order.down) if curve.total_mw for end in (0, -1))
+    return float(max(map(abs, ends), default=0.0))

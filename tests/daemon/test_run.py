@@ -91,6 +91,15 @@ def test_retained_inputs_are_read_at_the_start_but_not_an_undated_limit(run_daem
     assert probe.wait("rejected/C", since=0)["topic"] == "aof/v1/in/C/atc/C-D"
 
 
+def test_a_week_of_bid_lists_sent_at_once_is_no_flood(run_daemon, probe):
+    daemon, now = run_daemon(CONFIG).wait_ready(), time.time()
+    listed = [{"id": str(number), "direction": "up", "mw": 1, "price": number} for number in range(20)]
+    for quarter in range(672):
+        period = {"start": iso(now + 900 * quarter), "end": iso(now + 900 * (quarter + 1))}
+        probe.send("in/A/bids", {"bids": listed} | period, wait=False)
+    wait_until(lambda: daemon.metric("aofd_messages_accepted_total") == 672, "all to be accepted")
+
+
 def test_the_recording_verifies_after_a_live_run(settle, probe):
     daemon = settle(CONFIG | {"recording": {"directory": "log"}})
     probe.send("in/A/demand", b"junk")
