@@ -1,5 +1,6 @@
 """The `aofd` command. It exits with 0 when done, 1 for no solution or a failed verification, and 2 for bad input."""
 
+import logging
 import os
 import sys
 from typing import NoReturn
@@ -32,6 +33,7 @@ def aofd() -> None:
 def main() -> None:
     # NumPy's matrices are small here, and its idle threads would spin on the core that the cycle needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.lastResort = _Warnings(logging.WARNING)
     try:
         aofd(prog_name="aofd")
     except InputError as error:
@@ -42,9 +44,20 @@ def main() -> None:
         _fail(2, f"{error.filename}: {error.strerror}" if error.filename else str(error))
 
 
+class _Warnings(logging.Handler):
+    """Shows what the readers warn of, wherever a command has set up no logging of its own."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        _tell("warning", record.getMessage())
+
+
 def _fail(code: int, *lines: str) -> NoReturn:
+    for line in lines:
+        _tell("error", line)
+    sys.exit(code)
+
+
+def _tell(kind: str, line: str) -> None:
     from daemon.cli.terminal import printable
 
-    for line in lines:
-        click.echo(f"error: {printable(line)}", err=True)
-    sys.exit(code)
+    click.echo(f"{kind}: {printable(line)}", err=True)

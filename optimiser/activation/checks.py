@@ -52,7 +52,7 @@ def _check_limits(inputs: Inputs, flows: Floats) -> None:
     within = (inputs.lowest_flow - _SLACK_MW <= flows) & (flows <= inputs.highest_flow + _SLACK_MW)
     _require(within, topology.borders, "the flow is beyond its ATC or ramp")
     if topology.profiles:
-        allowed = np.maximum([inputs.import_limit, inputs.export_limit], topology.profile_use(inputs.fixed_flow))
+        allowed = np.maximum(inputs.profile_limits, topology.profile_use(inputs.fixed_flow))
         within = (topology.profile_use(flows) <= allowed + _SLACK_MW).all(axis=0)
         _require(within, topology.profiles, "the flows are beyond its limit")
     if topology.options.corridor_limits:

@@ -3,24 +3,27 @@
 import numpy as np
 
 from optimiser.activation.flows import FlowChoice
-from optimiser.activation.hierarchy import SIGNS, Targets
+from optimiser.activation.hierarchy import SIGNS, Hierarchy, Targets
 from optimiser.activation.inputs import Inputs
 from optimiser.activation.layout import Face, Layout
 from optimiser.activation.merit_order import NO_BIDS
 from optimiser.activation.ranks import CommonMeritOrder
 from optimiser.activation.shares import FairShares
 from optimiser.activation.stage import Stage
+from optimiser.activation.topology import Topology
 from optimiser.activation.units import NONE_MW
 from optimiser.activation.windows import RankCost
 from optimiser.arrays import Floats, Indices, Mask
+from optimiser.control import Control
 from optimiser.highs import INF
 
 
 class Cmo:
     """The warm models of one CMO in the sequence."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, topology: Topology) -> None:
+        self._hierarchy = Hierarchy(topology)
+        self._layout = layout = Layout(topology, self._hierarchy.contains)
         self._prioritised = Stage(layout)
         self._overall = Stage(layout)
         self._untargeted = Stage(layout)
@@ -29,18 +32,19 @@ class Cmo:
         self.shares = FairShares(layout)
         self.flow_choice = FlowChoice(layout)
 
-    def solve(self, face: Face, inputs: Inputs, members: Mask, demand: Floats) -> Floats:
+    def solve(self, inputs: Inputs, members: Mask, demand: Floats, flows: Floats, control: Control) -> Floats:
         """The step's flows. Each area's selection follows from the demand that they leave it with."""
+        face = self._layout.open_face(inputs, members, demand, flows, control)
         common = self._common_merit_order(inputs, members)
         elastic = inputs.elastic_part(demand)
         inelastic = demand - elastic
-        available = self._layout.hierarchy.available(common.offered, members)
+        available = self._hierarchy.available(common.offered, members)
         self._limit_selection(face, common.offered, elastic)
         self._guarantee_local_access(face, inelastic, np.minimum(common.offered, available))
 
         targets = None
         if self._may_be_short(face):
-            targets = self._layout.hierarchy.targets(inelastic, available, members)
+            targets = self._hierarchy.targets(inelastic, available, members)
             self._serve_prioritised_demand(face, targets)
             self._serve_all_demand(face)
         self.rank_cost.minimise(face, common, elastic, inputs.threshold)
@@ -68,9 +72,9 @@ class Cmo:
     def _share_shortage(self, face: Face, targets: Targets) -> None:
         """Priority 4: down the hierarchy, spare those whose target is zero, then level shortage over target."""
         layout = self._layout
-        for depth in range(layout.hierarchy.depth.max() + 1):
+        for depth in range(self._hierarchy.depth.max() + 1):
             self._settle_regions(face)
-            here = layout.hierarchy.depth == depth
+            here = self._hierarchy.depth == depth
             claims, target = layout.short[:, here].ravel(), targets.nodes[:, here].ravel()
             self._least_shortage(self._untargeted, face, claims[target == 0])
             self.shares.level(face, claims[target > 0], target[target > 0], np.zeros(np.count_nonzero(target)))
@@ -78,8 +82,8 @@ class Cmo:
     def _settle_regions(self, face: Face) -> None:
         """A region whose areas' shortages are all fixed has nothing to decide."""
         layout = self._layout
-        settled = face.free(layout.area_short) @ layout.hierarchy.contains.T == 0
-        face.fix(layout.region_short[settled], (face.lower[layout.area_short] @ layout.hierarchy.contains.T)[settled])
+        settled = face.free(layout.area_short) @ self._hierarchy.contains.T == 0
+        face.fix(layout.region_short[settled], (face.lower[layout.area_short] @ self._hierarchy.contains.T)[settled])
 
     def _least_shortage(self, stage: Stage, face: Face, columns: Indices) -> None:
         if face.free(columns).any():
@@ -91,7 +95,9 @@ class Cmo:
         return bool(face.free(self._layout.area_short).any())
 
     def _common_merit_order(self, inputs: Inputs, members: Mask) -> CommonMeritOrder:
-        orders = [order if member else NO_BIDS for order, member in zip(inputs.merit_orders, members, strict=True)]
+        orders = [
+            order if member else NO_BIDS for order, member in zip(inputs.merit_orders, members.tolist(), strict=True)
+        ]
         if self._common is None or orders != self._common.orders:
             self._common = CommonMeritOrder(orders)
         return self._common

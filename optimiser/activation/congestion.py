@@ -37,7 +37,7 @@ def find_congestion(inputs: Inputs, flows: Floats) -> Congestion:
         names[first] if found else None
         for first, found in zip(weight.argmax(axis=0).tolist(), weight.any(axis=0).tolist(), strict=True)
     ]
-    return Congestion(forward_by.any(axis=0), backward_by.any(axis=0), limits)
+    return Congestion(np.logical_or.reduce(forward_by), np.logical_or.reduce(backward_by), limits)
 
 
 def _border_limits(inputs: Inputs, flows: Floats, tolerance: float) -> Iterator[_Saturation]:
@@ -51,9 +51,8 @@ def _profile_limits(inputs: Inputs, flows: Floats, tolerance: float) -> Iterator
     topology = inputs.topology
     if not topology.profiles:
         return
-    imported, exported = topology.profile_use(flows)
-    for sign, used, limit in ((-1, imported, inputs.import_limit), (1, exported, inputs.export_limit)):
-        for index in (used >= limit - tolerance).nonzero()[0]:
+    for sign, full in zip((-1, 1), topology.profile_use(flows) >= inputs.profile_limits - tolerance, strict=True):
+        for index in full.nonzero()[0]:
             towards = sign * topology.outward[index]
             if topology.technical[index]:
                 towards = towards * (towards * flows >= -tolerance)

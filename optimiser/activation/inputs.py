@@ -23,8 +23,9 @@ class Inputs:
         self._read_areas()
         self._read_borders()
         limits = [snapshot.profiles.get(profile.id, _CLOSED_PROFILE) for profile in topology.profiles]
-        self.import_limit = np.array([limit.import_mw for limit in limits], float)
-        self.export_limit = np.array([limit.export_mw for limit in limits], float)
+        self.profile_limits = np.array(
+            [[each.import_mw for each in limits], [each.export_mw for each in limits]], float
+        )
 
     def members(self, kind: StepKind) -> Mask:
         """The areas in a step of this kind."""

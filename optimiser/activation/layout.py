@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optimiser.activation.hierarchy import SIGNS, Hierarchy
+from optimiser.activation.hierarchy import SIGNS
 from optimiser.activation.inputs import Inputs
 from optimiser.activation.topology import Topology
 from optimiser.arrays import Floats, Indices, Mask
@@ -43,17 +43,17 @@ class Layout:
     `short`: unsatisfied inelastic demand, up then down, for the areas and then the regions.
     """
 
-    def __init__(self, topology: Topology, hierarchy: Hierarchy) -> None:
+    def __init__(self, topology: Topology, regions: Floats) -> None:
+        """`regions` has a line for each region, with a 1 for each area in it."""
         self.topology = topology
-        self.hierarchy = hierarchy
         self._problem = Problem()
         self._gauges: list[tuple[Indices, Floats, Floats]] = []
         self.forward, self.backward = self.flows = self._problem.columns((2, len(topology.borders)))
         self.covered = self._problem.columns(len(topology.areas), upper=0)
-        self.short = self._problem.columns((2, len(hierarchy.depth)), upper=0)
+        self.short = self._problem.columns((2, len(topology.areas) + len(regions)), upper=0)
         self.area_short, self.region_short = np.hsplit(self.short, [len(topology.areas)])
         self.balance = self._balance_areas()
-        self._sum_regions()
+        self._sum_regions(regions)
         self._net_export = self._net_profiles()
         self._gross = self._technical_profiles()
         self._corridor_flow = self._corridor_limits()
@@ -82,8 +82,7 @@ class Layout:
         face.upper[self.backward] = np.maximum(flows - inputs.lowest_flow, 0.0) * in_step
         # A ramping link may hold a profile or corridor over its limit. The steps may then not add to the excess.
         if topology.profiles:
-            imported, exported = topology.profile_use(flows)
-            imports, exports = np.maximum(inputs.import_limit, imported), np.maximum(inputs.export_limit, exported)
+            imports, exports = np.maximum(inputs.profile_limits, topology.profile_use(flows))
             technical = topology.technical
             face.limit(self._net_export, -imports[~technical], exports[~technical])
             face.upper[self._gross] = imports[technical], exports[technical]
@@ -102,10 +101,10 @@ class Layout:
         problem.terms(rows[topology.end], self.flows, SIGNS)
         return rows
 
-    def _sum_regions(self) -> None:
+    def _sum_regions(self, contains: Floats) -> None:
         """A region's shortage is the sum of its areas', in each direction."""
         rows = self._problem.rows(self.region_short.shape)
-        regions, areas = self.hierarchy.contains.nonzero()
+        regions, areas = contains.nonzero()
         self._problem.terms(rows, self.region_short, -1)
         self._problem.terms(rows[:, regions], self.area_short[:, areas])
 

@@ -40,7 +40,7 @@ class Curve:
 
     def price_at(self, mw: float) -> float:
         """The price of the last bid needed for this volume. A volume that ends where a bid ends takes that bid's."""
-        return float(self.prices[min(self.ends_mw.searchsorted(mw - NONE_MW), len(self.prices) - 1)])
+        return float(self.prices[min(int(self.ends_mw.searchsorted(mw - NONE_MW)), len(self.prices) - 1)])
 
     def price_after(self, mw: float) -> float | None:
         """The price of the best bid that this volume does not use up, if there is one."""

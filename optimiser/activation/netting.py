@@ -7,8 +7,9 @@ from optimiser.activation.inputs import Inputs
 from optimiser.activation.layout import Face, Layout
 from optimiser.activation.shares import FairShares
 from optimiser.activation.stage import Stage
+from optimiser.activation.topology import Topology
 from optimiser.arrays import Floats, Indices, Mask
-from optimiser.highs import INF
+from optimiser.control import Control
 
 _SMALLEST_TARGET_MW = 0.01
 _ON_TARGET_MW = 1e-9
@@ -27,21 +28,20 @@ def netting_targets(demand: Floats) -> Floats:
 class Netting:
     """The warm models of one netting step. What an area has left after netting stands in its `short` column."""
 
-    def __init__(self, layout: Layout) -> None:
-        self._layout = layout
+    def __init__(self, topology: Topology) -> None:
+        self._layout = layout = Layout(topology, regions=np.zeros((0, len(topology.areas))))
         self._deviation = Stage(layout)
         self._volume = Stage(layout)
         self.shares = FairShares(layout)
         self.flow_choice = FlowChoice(layout)
 
-    def solve(self, face: Face, inputs: Inputs, members: Mask, demand: Floats) -> Floats:
+    def solve(self, inputs: Inputs, members: Mask, demand: Floats, flows: Floats, control: Control) -> Floats:
         """The step's flows. A correction lies between zero and minus the demand, so netting never adds to one."""
         layout = self._layout
-        left = np.where(demand >= 0, *layout.area_short)
+        face = layout.open_face(inputs, members, demand, flows, control)
+        left = np.where(demand >= 0, layout.area_short[0], layout.area_short[1])
         target = np.abs(netting_targets(demand))
         left_on_target = np.abs(demand) - target
-        # Netting knows no regions. With no bounds, their sums bind nothing.
-        face.limit(layout.region_short, -INF, INF)
 
         self._meet_targets(face, left, target, left_on_target, np.sign(demand))
         self._net_most(face, left)

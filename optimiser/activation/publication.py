@@ -105,8 +105,8 @@ class Publisher:
         topology = self._topology
         if not topology.profiles:
             return {}
-        imported, exported = topology.profile_use(flows)
-        excess = np.maximum(imported - inputs.import_limit, exported - inputs.export_limit)
+        imported, exported = used = topology.profile_use(flows)
+        excess = (used - inputs.profile_limits).max(axis=0)
         # Only a fixed flow can cause an excess. Anything else over the limit is rounding.
         excess *= (topology.outward * inputs.fixed_flow).any(axis=1)
         lines = rounded(np.maximum([imported, exported, excess], 0.0), 3).T.tolist()

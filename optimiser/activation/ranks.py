@@ -34,8 +34,8 @@ class CommonMeritOrder:
         self._area_offset = np.arange(len(orders)) * _STRIDE
         self._level_offset = np.repeat(self._area_offset, counts.sum(axis=1))
         # One rising axis for all areas, on which a volume is looked up in a single search.
-        self._axis = np.append(0.0, np.cumsum(self._widths + (self._side == 0))[:-1])
-        self._origin = self._axis[self.first + counts[:, 0]]
+        self._axis: Floats = np.append(0.0, np.cumsum(self._widths + (self._side == 0))[:-1])
+        self._origin: Floats = self._axis[self.first + counts[:, 0]]
 
         # With its sign turned, the best down bid is the lowest too.
         self._merits: dict[float, tuple[Floats, Indices]] = {
@@ -63,7 +63,7 @@ class CommonMeritOrder:
     def mean_slopes(self, starts: Indices, ends: Indices, widths: Floats) -> Floats:
         """The mean slope between two edges. For one level it is that level's rank, exactly."""
         mean = (self._cost[ends] - self._cost[starts]) / np.maximum(widths, 1e-9)
-        return np.minimum(np.maximum(mean, self.slopes[starts]), self.slopes[ends - 1]) * (widths > 0)
+        return np.where(widths > 0, np.minimum(np.maximum(mean, self.slopes[starts]), self.slopes[ends - 1]), 0.0)
 
     def optimal_range(self, marginal_rank: Floats) -> tuple[Floats, Floats]:
         """The volumes that each area would select at its marginal rank: one point, or the level of that rank."""

@@ -20,10 +20,7 @@ _log = logging.getLogger(__name__)
 
 def read_case(path: Path, dialect: Dialect = DETECT) -> Case:
     """A valid case from a JSON file. Raises `InputError` with every fault."""
-    case = read_json(path, Case, dialect=dialect)
-    if faults := list(case_faults(case)):
-        raise InputError(faults).within(path)
-    return case
+    return read_json(path, Case, dialect=dialect, rules=case_faults)
 
 
 def read_cases(path: Path, dialect: Dialect = DETECT) -> Iterator[Case]:
@@ -35,8 +32,7 @@ def read_cases(path: Path, dialect: Dialect = DETECT) -> Iterator[Case]:
             continue
         empty = False
         try:
-            case = parse_json(line, Case, dialect=dialect)
-            refuse(case_faults(case))
+            case = parse_json(line, Case, dialect=dialect, rules=case_faults)
         except InputError as error:
             faults += error.within(f"{path}: line {number}").faults
         else:

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.activation.cmo import Cmo
-from optimiser.activation.hierarchy import Hierarchy
 from optimiser.activation.inputs import Inputs
-from optimiser.activation.layout import Layout
 from optimiser.activation.netting import Netting
 from optimiser.activation.network import StepKind
 from optimiser.activation.topology import Topology
@@ -41,10 +39,8 @@ class Sequence:
     """Every place in the sequence has models of its own, so each stays warm on its own kind of problem."""
 
     def __init__(self, topology: Topology) -> None:
-        self._layout = Layout(topology, Hierarchy(topology))
         self.steps: list[tuple[StepKind, Cmo | Netting]] = [
-            (kind, Netting(self._layout) if kind == "netting" else Cmo(self._layout))
-            for kind in topology.network.sequence
+            (kind, Netting(topology) if kind == "netting" else Cmo(topology)) for kind in topology.network.sequence
         ]
 
     def run(self, inputs: Inputs, control: Control) -> Activation:
@@ -62,8 +58,7 @@ class Sequence:
                 continue
             started = time.perf_counter()
             demand = _none_if_tiny((inputs.demand + topology.exports(flows)) * members)
-            face = self._layout.open_face(inputs, members, demand, flows, control)
-            moved = models.solve(face, inputs, members, demand)
+            moved = models.solve(inputs, members, demand, flows, control)
             steps.append(Step(kind, moved, False, models.flow_choice.tie_break_failed, time.perf_counter() - started))
             flows = flows + moved
             if moved.any():

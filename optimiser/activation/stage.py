@@ -36,6 +36,5 @@ class Stage:
 
     def hold(self, face: Face, point: Floats) -> None:
         """Fix the columns whose reduced cost is not zero. By complementary slackness, what is left is all optimal."""
-        count = len(face.lower)
-        held = (np.abs(self.model.reduced_costs()[:count]) > DUAL_TOLERANCE).nonzero()[0]
+        held = (np.abs(self.model.reduced_costs(len(face.lower))) > DUAL_TOLERANCE).nonzero()[0]
         face.fix(held, point[held])

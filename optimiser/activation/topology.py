@@ -34,6 +34,10 @@ class Topology:
         self.technical = np.array([profile.kind == "technical" for profile in self.profiles], bool)
         self.outward = self._by_border(map(self._outward, self.profiles), len(self.profiles))
         """For each profile and border: 1 if a positive flow leaves the profile, -1 if it enters, else 0."""
+        # The positive part of x is (x + |x|) / 2.
+        half = np.where(self.technical, 0.5, 0.0)[:, None]
+        self._net_use = np.array([-self.outward, self.outward]) * (1 - half)
+        self._gross_use = np.abs(self.outward) * half
 
         factors = (np.array([corridor.ptdf.get(name, 0.0) for name in self.area_ids]) for corridor in self.corridors)
         self.loading = self._by_border((ptdf[self.start] - ptdf[self.end] for ptdf in factors), len(self.corridors))
@@ -50,17 +54,15 @@ class Topology:
         count = len(self.areas)
         return np.subtract(np.bincount(self.start, flows, count), np.bincount(self.end, flows, count), dtype=float)
 
-    def profile_use(self, flows: Floats) -> tuple[Floats, Floats]:
-        """What counts against each profile's import and export limits. For a net profile one of the two is negative."""
-        leaving = self.outward * flows
-        net = leaving.sum(axis=1)
-        exported = np.where(self.technical, np.maximum(leaving, 0).sum(axis=1), net)
-        return np.where(self.technical, exported - net, -net), exported
+    def profile_use(self, flows: Floats) -> Floats:
+        """What counts against each profile's import limit, then its export limit. A net profile counts with sign."""
+        use: Floats = self._net_use @ flows + self._gross_use @ np.abs(flows)
+        return use
 
     def _outward(self, profile: Profile) -> Floats:
         inside = np.array([name in profile.areas for name in self.area_ids], float)
         listed = [profile.borders is None or border.id in profile.borders for border in self.borders]
-        return (inside[self.start] - inside[self.end]) * np.array(listed, float)
+        return np.where(listed, inside[self.start] - inside[self.end], 0.0)
 
     def _by_border(self, lines: Iterable[Floats], count: int) -> Floats:
         return np.array(list(lines), float).reshape(count, len(self.borders))

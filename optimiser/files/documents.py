@@ -2,6 +2,7 @@
 
 Files are read leniently: a number in quotes, a word in another case or another spelling of a time is taken for what
 it is. With `strict`, as for messages between programs, only the exact types pass. A time always needs a zone.
+`rules` finds the faults that types cannot, and is applied to the sound parts of a faulty document too.
 """
 
 import json
@@ -9,6 +10,7 @@ import math
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,10 +20,11 @@ import msgspec
 from optimiser.errors import Fault, InputError, refuse
 from optimiser.files.dialect import DETECT, Dialect
 from optimiser.files.faults import MAX_FAULTS, Faults, refusal
-from optimiser.files.shapes import Fitter, inside, takes_naive_times
+from optimiser.files.shapes import Fitter, inside, salvage, takes_naive_times
 from optimiser.files.text import MAX_FILE_BYTES, decode, read_text, too_large
 
 T = TypeVar("T")
+Rules = Callable[[T], Iterable[Fault]]
 
 MAX_DEPTH = 64
 MAX_TOML_BYTES = 4 << 20
@@ -34,10 +37,10 @@ _KEY_PART = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
 _LONG_DOTTED_KEY = re.compile(rf"\.(?:{_KEY_PART}\.){{{MAX_DEPTH}}}")
 
 
-def read_json(path: Path, kind: type[T], *, dialect: Dialect = DETECT) -> T:
+def read_json(path: Path, kind: type[T], *, dialect: Dialect = DETECT, rules: Rules[T] | None = None) -> T:
     text = read_text(path, encoding=dialect.encoding)
     try:
-        return parse_json(text, kind, dialect=dialect)
+        return parse_json(text, kind, dialect=dialect, rules=rules)
     except InputError as error:
         raise error.within(path) from None
 
@@ -50,6 +53,7 @@ def parse_json(
     dialect: Dialect = DETECT,
     max_faults: int = MAX_FAULTS,
     max_bytes: int = MAX_FILE_BYTES,
+    rules: Rules[T] | None = None,
 ) -> T:
     """One JSON document as a `kind`. The work is linear in its size, and ends at `max_faults`."""
     if len(content) > max_bytes:
@@ -68,10 +72,10 @@ def parse_json(
         _inspect(raw, "", 0, faults)
     elif decoder := _decoder(cast(Any, kind)):
         try:
-            return cast(T, decoder.decode(encoded))
+            return _ruled(cast(T, decoder.decode(encoded)), rules)
         except msgspec.ValidationError:
             pass
-    return _fit(raw, kind, faults, strict, dialect)
+    return _fit(raw, kind, faults, strict, dialect, rules)
 
 
 def read_toml(path: Path, kind: type[T], *, dialect: Dialect = DETECT) -> T:
@@ -97,7 +101,13 @@ def parse_toml(text: str, kind: type[T], *, dialect: Dialect = DETECT) -> T:
 
 
 def convert(
-    raw: object, kind: type[T], *, strict: bool = False, dialect: Dialect = DETECT, max_faults: int = MAX_FAULTS
+    raw: object,
+    kind: type[T],
+    *,
+    strict: bool = False,
+    dialect: Dialect = DETECT,
+    max_faults: int = MAX_FAULTS,
+    rules: Rules[T] | None = None,
 ) -> T:
     """Dictionaries, lists and single values as a `kind`."""
     faults = Faults(max_faults)
@@ -109,15 +119,21 @@ def convert(
         sound = False
     if not sound:
         _inspect(raw, "", 0, faults)
-    return _fit(raw, kind, faults, strict, dialect)
+    return _fit(raw, kind, faults, strict, dialect, rules)
 
 
-def _fit(raw: object, kind: type[T], faults: Faults, strict: bool, dialect: Dialect) -> T:
+def _fit(raw: object, kind: type[T], faults: Faults, strict: bool, dialect: Dialect, rules: Rules[T] | None) -> T:
     known = len(faults)
     explained = {fault.place for fault in faults}
     fitted = Fitter(faults, strict=strict, dialect=dialect).fit(raw, kind, "")
-    refuse(faults[:known] + [fault for fault in faults[known:] if fault.place not in explained])
-    return msgspec.convert(fitted, kind, str_keys=True)
+    faults[known:] = [fault for fault in faults[known:] if fault.place not in explained]
+    if faults and rules is not None and all(fault.place for fault in faults):
+        unsound = tuple(fault.place + end for fault in faults for end in ".[")
+        for fault in rules(salvage(fitted, kind)):
+            if not f"{fault.place}.".startswith(unsound):
+                faults.add(fault.place, fault.cause, fault.remedy)
+    refuse(faults)
+    return _ruled(msgspec.convert(fitted, kind, str_keys=True), rules)
 
 
 @cache
@@ -207,3 +223,9 @@ def _inspect(raw: object, place: str, depth: int, faults: Faults) -> None:
         faults.add(place, f"{raw} is not a finite number")
     elif isinstance(raw, str) and not raw.isascii() and _SURROGATE.search(raw):
         raise InputError(Fault(place, "holds half of a Unicode character"))
+
+
+def _ruled(value: T, rules: Rules[T] | None) -> T:
+    if rules is not None:
+        refuse(rules(value))
+    return value

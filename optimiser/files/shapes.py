@@ -4,8 +4,10 @@ msgspec stays the judge: a part that it accepts is not looked into, and a part t
 is a value spelled another way.
 """
 
+import contextlib
 import enum
 import json
+import math
 import types
 import typing
 from collections import abc
@@ -131,6 +133,26 @@ class Fitter:
             self.faults.add(place, str(error)[:200])
         else:
             self.faults.add(place, f"expected {_expected(annotation)}, not {_shown(value)}")
+
+
+def salvage(value: Any, annotation: Any) -> Any:
+    """As much of a faulty value as is sound, so that rules beyond the types can be checked in the same pass.
+
+    A part that is not sound gets a stand-in. For a number that is NaN, which fails no comparison that finds a fault.
+    """
+    with contextlib.suppress(msgspec.ValidationError, OverflowError):
+        return msgspec.convert(value, annotation, str_keys=True)
+    shape, _ = _member_for(value, annotation)
+    kind, arguments = get_origin(shape) or shape, get_args(shape)
+    given = value if isinstance(value, dict) else {}
+    if _is_struct(kind):
+        fields = [field for key, field in _fields(shape).items() if field.required or key in given]
+        return kind(**{field.name: salvage(given.get(field.encode_name), field.type) for field in fields})
+    if kind in _MAPPINGS:
+        return {key: salvage(item, arguments[1]) for key, item in given.items()}
+    if kind in _SEQUENCES:
+        return tuple(salvage(item, arguments[0]) for item in (value if isinstance(value, list | tuple) else ()))
+    return math.nan if kind in (int, float) else next(iter(_choices(shape)), "" if kind is str else None)
 
 
 def inside(place: str, key: object) -> str:

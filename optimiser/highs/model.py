@@ -106,16 +106,17 @@ class Model:
         return float(self.highs.getObjectiveValue())
 
     def values(self) -> Floats:
-        return np.array(self._solution.col_value)
+        return np.fromiter(self._solution.col_value, float, len(self.cost))
 
     def activities(self) -> Floats:
-        return np.array(self._solution.row_value)
+        return np.fromiter(self._solution.row_value, float, len(self.row_lower))
 
-    def reduced_costs(self) -> Floats:
-        return np.array(self._solution.col_dual)
+    def reduced_costs(self, count: int | None = None) -> Floats:
+        """Those of all columns, or of the first `count`."""
+        return np.fromiter(self._solution.col_dual, float, len(self.cost) if count is None else count)
 
     def duals(self) -> Floats:
-        return np.array(self._solution.row_dual)
+        return np.fromiter(self._solution.row_dual, float, len(self.row_lower))
 
     def hold_optimum(self) -> None:
         """Shrink an LP to its optimal face, so that a later objective cannot worsen this one.
@@ -138,8 +139,9 @@ class Model:
         accepted(status)
         return np.asarray(variables, np.intp)
 
-    def tableau_column(self, column: int) -> Floats:
-        """How far each entry of `basis` falls as this column rises by one."""
-        status, entries = self.highs.getReducedColumn(column)
-        accepted(status)
-        return np.asarray(entries)
+    def tableau(self, columns: Indices) -> Floats:
+        """A line for each of these columns: how far each entry of `basis` falls as that column rises by one."""
+        statuses, lines = zip(*map(self.highs.getReducedColumn, columns.tolist()), strict=True)
+        for status in set(statuses):
+            accepted(status)
+        return np.array(lines)

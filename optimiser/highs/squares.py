@@ -35,7 +35,9 @@ class LeastSquares:
         if not len(rows):
             # Without a row the solver takes another path, which is not reliable.
             rows, row_lower, row_upper = np.ones((1, len(lower))), np.array([-INF]), np.array([INF])
-        matrix, hessian, cost = _packed(rows.T), _packed(np.triu(factors.T @ factors)), -wanted @ factors
+        position = np.arange(len(lower))
+        triangle = (factors.T @ factors) * (position >= position[:, None])
+        matrix, hessian, cost = _packed(rows.T), _packed(triangle), -wanted @ factors
         for scale in _SCALES:
             accepted(
                 self._highs.passModel(
