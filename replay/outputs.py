@@ -1,7 +1,6 @@
 """The files that a replay writes as it goes. Each appears under its name only once it is whole."""
 
 import gzip
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ import zstandard
 from msgspec import structs
 
 from optimiser.errors import Fault, InputError
-from optimiser.files.writing import csv_lines
+from optimiser.files.writing import csv_lines, replacing
 from replay.accounts import Account, AreaAccount, BorderAccount
 from replay.outcomes import Format
 
@@ -44,25 +43,15 @@ def target_faults(logs: list[Path], targets: list[Path]) -> Iterator[Fault]:
 @contextmanager
 def written(path: Path) -> Iterator[Sink]:
     """A file that replaces `path` if the block ends well. A name that ends in .gz or .zst compresses it."""
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = draft.open("wb")
-    except OSError as error:
-        raise InputError(Fault(str(path), f"cannot be written: {error.strerror}")) from None
-    try:
-        with file:
-            if path.suffix.lower() == ".gz":
-                with gzip.GzipFile("", "wb", 1, file, mtime=0) as zipped:
-                    yield zipped
-            elif path.suffix.lower() == ".zst":
-                with zstandard.ZstdCompressor().stream_writer(file) as compressed:
-                    yield compressed
-            else:
-                yield file
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        if path.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", 1, file, mtime=0) as zipped:
+                yield zipped
+        elif path.suffix.lower() == ".zst":
+            with zstandard.ZstdCompressor().stream_writer(file, closefd=False) as compressed:
+                yield compressed
+        else:
+            yield file
 
 
 def account_bytes(account: Account, form: Format) -> bytes:

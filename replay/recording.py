@@ -74,6 +74,9 @@ class Recorder:
 
     def gate(self, cycle: int, term: int, previous_flows: Mapping[str, float]) -> None:
         """Call this with `Intake.snapshot`, with no message between the two."""
+        if self._solving:
+            # The last gate had no result, as while the broker is away, so its chance to rotate never came.
+            self._turn_if_due()
         self._last_gate = gate_of(cycle, self._intake.settings.period_s)
         self._now, self._solving = max(self._now, self._last_gate), True
         self._latest_gate = max(self._latest_gate, self._last_gate)

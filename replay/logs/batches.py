@@ -36,6 +36,7 @@ class Opening(Struct, frozen=True):
     time: float
     configuration: Configuration
     state: IntakeState
+    instance: str = ""
 
 
 Change = Message | Opening

@@ -16,6 +16,7 @@ from replay.logs.lines import Lines
 Item = TypeVar("Item")
 
 _LOG_NAME = re.compile(r"[^.].*\.(jsonl|ndjson|log)(\.(zst|gz|bz2|xz))?", re.I | re.S)
+NOT_TEXT = "save the file as UTF-8"
 _SKIP = "mend it, or pass --skip-bad-lines"
 
 
@@ -62,7 +63,7 @@ class Reading:
         for number, line in lines:
             try:
                 if line is None:
-                    raise refusal("is not UTF-8 text")
+                    raise refusal("is not UTF-8 text", NOT_TEXT)
                 item = parse(line)
             except InputError as error:
                 if number == lines.unfinished_line and _is_cut_short(line):

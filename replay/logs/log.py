@@ -72,19 +72,22 @@ class Log:
         if not self.is_recording:
             yield from (message for message in self._lines(prefix) if message.topic.startswith("in/"))
             return
-        source, latest = None, -math.inf
+        instances: dict[int, str] = {}
+        source, speaker, latest = None, None, -math.inf
         for batch in self._recorded(-math.inf, math.inf):
             if source is None or (batch.gate and batch.gate.role == "counted"):
-                switched, source = source != batch.source, batch.source
-            if batch.source == source:
-                for change in batch.changes:
-                    if isinstance(change, Opening) and latest == -math.inf:
+                source = batch.source
+            for change in batch.changes:
+                if isinstance(change, Opening):
+                    instances[batch.source] = change.instance
+                    if speaker is None and batch.source == source:
                         yield from _held_messages(change)
-                        latest = change.time
-                    elif isinstance(change, Message) and not (switched and change.time < latest):
-                        yield change
-                        latest, switched = change.time, False
-                source = None if batch.last else source
+                        speaker, latest = change.instance, change.time
+                elif batch.source == source and (instances[source] == speaker or change.time > latest):
+                    yield change
+                    speaker, latest = instances[source], change.time
+            if batch.last and batch.source == source:
+                source = None
 
     def _recorded(self, start: float, end: float) -> Iterator[Batch]:
         """A segment is left unread if its instance had opened the next one before the window."""

@@ -94,7 +94,9 @@ def _parse(line: str) -> Change | Closed | Missed | End | _Held | _Result:
         case Header():
             check_version(record.format, record.version)
             refuse(network_faults(record.network))
-            return Opening(record.time, Configuration(record.network, record.settings), decode_state(record.state))
+            return Opening(
+                record.time, Configuration(record.network, record.settings), decode_state(record.state), record.instance
+            )
         case HeldBids():
             return _Held(record.area, decode_part(record.list, BidList))
     return record

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from optimiser.errors import Fault, InputError
 from optimiser.files.faults import refusal
-from replay.logs.files import decode_line
+from replay.logs.files import NOT_TEXT, decode_line
 from replay.logs.lines import Lines
 from replay.logs.plain import LineParser
 from replay.logs.recorded import check_version
@@ -54,7 +54,9 @@ def survey(path: Path, warn: Callable[[str], None]) -> LogFile | None:
                 return LogFile(path, LineParser("")(line or "").time)
         except InputError as error:
             if number != lines.unfinished_line or not (line or "").startswith('{"type":"header"'):
-                first_error = first_error or (error if line else refusal("is not UTF-8 text")).within(f"line {number}")
+                first_error = first_error or (error if line else refusal("is not UTF-8 text", NOT_TEXT)).within(
+                    f"line {number}"
+                )
             continue
         try:
             return _segment(path, first)

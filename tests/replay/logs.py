@@ -98,6 +98,7 @@ class Studio:
         recording = RecordingSettings(str(folder), **settings)
         self.recorder = Recorder(recording, instance, self.intake, NOON + start, on_failure)
         self.solver, self.flows, self.sent = Solver(), LastFlows(), []
+        self.folder = folder
 
     def send(self, seconds, topic, payload, retained=False):
         content = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
