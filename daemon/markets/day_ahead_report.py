@@ -21,7 +21,7 @@ _MOST_BRANCHES = 25
 def report(case: Case, result: Result) -> bytes:
     sizes = f"{case.periods} periods, {len(case.zones)} zones, {len(case.generators):,} generators"
     page = Page("Day-ahead market", f"{sizes}. Quantities and prices are in the units of the input files.")
-    page.figures(tables.headline(result), decimals=2)
+    page.figures((_short(*figure) for figure in tables.headline(result)), decimals=2)
     for warning in result.warnings:
         page.text(warning[0].upper() + warning[1:], warning=True)
     if case.energy is not None:
@@ -31,6 +31,11 @@ def report(case: Case, result: Result) -> bytes:
     for name, reserve in result.reserves.items():
         _reserve(page, case, name, reserve)
     return page.render()
+
+
+def _short(label: str, money: float) -> tuple[str, float, str]:
+    size, unit = (1e9, "billion") if abs(money) >= 1e9 else (1e6, "million") if abs(money) >= 1e6 else (1, "")
+    return label, money / size, unit
 
 
 def _prices(page: Page, case: Case, result: Result) -> None:

@@ -20,12 +20,10 @@ class Table(NamedTuple):
     rows: Sequence[Sequence[Cell]]
 
 
-def headline(result: Result) -> list[tuple[str, Cell]]:
-    figures: list[tuple[str, Cell]] = []
-    if result.welfare is not None:
-        figures += [("Welfare", result.welfare), ("Bid cost", result.bid_cost)]
-        figures += [("Congestion income", result.congestion_income), ("Units removed", len(result.removed))]
-    return figures + [(f"{name.capitalize()} cost", reserve.cost) for name, reserve in result.reserves.items()]
+def headline(result: Result) -> list[tuple[str, float]]:
+    figures = {"Welfare": result.welfare, "Bid cost": result.bid_cost, "Congestion income": result.congestion_income}
+    figures |= {f"{name.capitalize()} cost": reserve.cost for name, reserve in result.reserves.items()}
+    return [(label, money) for label, money in figures.items() if money is not None]
 
 
 def zones(case: Case, result: Result) -> Table:

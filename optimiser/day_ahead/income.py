@@ -12,8 +12,10 @@ from optimiser.day_ahead.result import Removal
 from optimiser.day_ahead.welfare import WelfareModel
 
 # Counts rather than seconds bound the search for blocks, so that equal inputs give equal results.
+# A case with more orders than `_SMALL` gets fewer in proportion.
 _SOLVES_BEFORE_A_REMOVAL = 64
 _SOLVES_AT_THE_END = 2000
+_SMALL = 5000
 _MONEY_DECIMALS = 4
 
 
@@ -52,12 +54,13 @@ def income_conditions(case: Case, book: Book) -> IncomeConditions:
 def remove_violators(model: WelfareModel, conditions: IncomeConditions) -> tuple[BlockSearch, list[Removal]]:
     """Clear until every unit that sells meets its condition."""
     removals: list[Removal] = []
+    effort = min(1.0, _SMALL / model.book.price.size)
     while True:
         model.control.report(f"clearing energy, {len(removals)} units removed" if removals else "clearing energy")
         search = BlockSearch(model)
-        search.improve(_SOLVES_BEFORE_A_REMOVAL)
+        search.improve(int(effort * _SOLVES_BEFORE_A_REMOVAL))
         if (violator := conditions.worst_violator(search.best)) is None:
-            search.improve(_SOLVES_AT_THE_END, lambda outcome: conditions.worst_violator(outcome) is None)
+            search.improve(int(effort * _SOLVES_AT_THE_END), lambda outcome: conditions.worst_violator(outcome) is None)
             return search, removals
         model.remove(violator[0])
         removals.append(violator[1])

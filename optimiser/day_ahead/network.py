@@ -10,6 +10,7 @@ from optimiser.day_ahead.case import Branch, Case
 from optimiser.errors import Fault, InputError
 
 _NO_SENSITIVITY = 1e-9
+_NEAR = 1e-3
 
 
 class Domain(NamedTuple):
@@ -24,6 +25,13 @@ class Domain(NamedTuple):
     scale: Floats
     branches: list[str]
     forward: Mask
+
+    def excess(self, net_positions: Floats) -> tuple[Indices, Floats]:
+        """The rows that come near their limit in any period, and by how much they pass it in each."""
+        least, most = net_positions.min(axis=1), net_positions.max(axis=1)
+        reach = self.weights @ ((most + least) / 2) + np.abs(self.weights) @ ((most - least) / 2)
+        near = (reach > self.room - _NEAR).nonzero()[0]
+        return near, self.weights[near] @ net_positions - self.room[near, None]
 
 
 def nodal_ptdf(case: Case) -> Floats:

@@ -56,7 +56,9 @@ class _Conditions(NamedTuple):
 
 def set_prices(book: Book, domain: Domain, optimum: Optimum, accepted: Mask, control: Control) -> Prices | None:
     """The prices for these volumes and accepted blocks, or None if a block would lose money at any that fit."""
-    binding = domain.room[:, None] - domain.weights @ optimum.net_positions <= 10 * VOLUME_TOLERANCE
+    near, excess = domain.excess(optimum.net_positions)
+    binding = optimum.shadow_prices > PRICE_TOLERANCE
+    binding[near] |= excess >= -10 * VOLUME_TOLERANCE
     floor, ceiling, spans = _price_limits(book, optimum.supply)
     control.give_way()
     pinned = _pinned(spans)

@@ -11,6 +11,7 @@ import numpy as np
 
 from optimiser.arrays import Floats, Indices, Mask
 from optimiser.control import Control
+from optimiser.day_ahead.welfare import keep_time
 from optimiser.errors import SolveError
 
 Constraint = tuple[Floats, float]
@@ -29,7 +30,7 @@ def nearest(
     point = target - (level @ target) @ level
     active = _ActiveSet(level)
     for _ in range(100 * (len(target) + 10)):
-        control.give_way()
+        keep_time(control)
         if (constraint := broken(point)) is None:
             return point
         if not active.enforce(point, *constraint):
@@ -65,11 +66,14 @@ def stretches(joined: Mask) -> Iterator[tuple[int, int]]:
 
 
 class _ActiveSet:
-    """The constraints that the point lies on. `basis = mix @ normals` is orthonormal, and orthogonal to `level`."""
+    """The constraints that the point lies on.
+
+    The first `size` rows of `basis` are orthonormal: `level`, then `mix @ normals` less their parts along `level`.
+    """
 
     def __init__(self, level: Floats) -> None:
-        self.level = level
-        self.basis = np.empty((0, level.shape[1]))
+        self.fixed = self.size = len(level)
+        self.basis = level
         self.mix = np.empty((0, 0))
         self.multipliers = np.empty(0)
 
@@ -82,7 +86,7 @@ class _ActiveSet:
         while True:
             direction, along = self._split(normal)
             length = float(np.linalg.norm(direction))
-            relief = along @ self.mix
+            relief = along @ self.mix[: len(along), : len(along)]
             easing = (relief > RANK_TOLERANCE).nonzero()[0]
             releases = self.multipliers[easing] / relief[easing]
             to_reach = float(normal @ point - bound) / length**2 if length > RANK_TOLERANCE else np.inf
@@ -94,27 +98,38 @@ class _ActiveSet:
             self.multipliers -= step * relief
             multiplier += step
             if step == to_reach:
-                self.basis = np.vstack([self.basis, direction / length])
-                self.mix = np.block([[self.mix, np.zeros((len(relief), 1))], [-relief / length, 1 / length]])
-                self.multipliers = np.append(self.multipliers, multiplier)
+                self._add(direction / length, np.append(-relief, 1) / length, multiplier)
                 return True
             self._release(int(easing[releases.argmin()]))
 
     def _split(self, normal: Floats) -> tuple[Floats, Floats]:
-        """The part of a normal that the point is free to move along, and the rest in terms of `basis`."""
-        direction, along = normal, np.zeros(len(self.basis))
-        # The second pass removes the rounding error of the first.
-        for _ in range(2):
-            part = self.basis @ direction
-            direction = direction - part @ self.basis - (self.level @ direction) @ self.level
-            along += part
-        return direction, along
+        """The part of a normal that the point is free to move along, and the rest in terms of the active rows."""
+        basis, used = self.basis[: self.size], normal.nonzero()[0]
+        along = basis[:, used] @ normal[used]
+        direction = normal - along @ basis
+        if direction @ direction < 0.1:
+            # Most of the normal has cancelled, so rounding errors are large beside what is left.
+            error = basis @ direction
+            direction, along = direction - error @ basis, along + error
+        return direction, along[self.fixed :]
+
+    def _add(self, row: Floats, mix: Floats, multiplier: float) -> None:
+        count = len(self.multipliers)
+        if count == len(self.mix):
+            more = count // 2 + 8
+            self.basis, self.mix = np.pad(self.basis, ((0, more), (0, 0))), np.pad(self.mix, (0, more))
+        self.basis[self.size] = row
+        self.mix[:count, count], self.mix[count, : count + 1] = 0, mix
+        self.size, self.multipliers = self.size + 1, np.append(self.multipliers, multiplier)
 
     def _release(self, index: int) -> None:
-        """Reflect the basis so that only its last row depends on this constraint, and drop that row."""
-        mirror = self.mix[:, index].copy()
+        """Reflect the active rows so that only the last depends on this constraint, and drop that row."""
+        count = len(self.multipliers)
+        basis, mix = self.basis[self.fixed : self.size], self.mix[:count, :count]
+        mirror = mix[:, index].copy()
         mirror[-1] += np.copysign(np.linalg.norm(mirror), mirror[-1])
         mirror *= np.sqrt(2) / np.linalg.norm(mirror)
-        self.basis = self.basis[:-1] - np.outer(mirror[:-1], mirror @ self.basis)
-        self.mix = np.delete(self.mix[:-1] - np.outer(mirror[:-1], mirror @ self.mix), index, axis=1)
-        self.multipliers = np.delete(self.multipliers, index)
+        basis -= np.outer(mirror, mirror @ basis)
+        mix -= np.outer(mirror, mirror @ mix)
+        mix[:, index], self.multipliers[index] = mix[:, -1], self.multipliers[-1]
+        self.size, self.multipliers = self.size - 1, self.multipliers[:-1]

@@ -146,7 +146,7 @@ class _Stretch:
     def solve(self, control: Control) -> Floats:
         """Each period stays in balance, and each branch with a shadow price stays at its limit."""
         lots = self.lots
-        limits, periods = self.congested.nonzero()
+        limits, periods = np.divmod(np.flatnonzero(self.congested), len(self.covers))
         unchanged = np.vstack([self.covers, self.covers[periods] * self.domain.weights[limits][:, lots.zone]])
         level = row_space(unchanged * lots.give)
         if len(level) == len(lots.give):
@@ -178,12 +178,15 @@ class _Stretch:
     def _overload(self, shift: Floats) -> Constraint | None:
         weights = self.domain.weights
         in_zone = self.lots.zone == np.arange(weights.shape[1])[:, None]
-        room = (self.domain.room[:, None] - weights @ self.net_positions).clip(min=0)
-        excess = weights @ ((in_zone * shift) @ self.covers.T) - room
+        change = (in_zone * shift) @ self.covers.T
+        near, excess = self.domain.excess(self.net_positions + change)
+        # What the solver's tolerance let through before the shift is no reason to move.
+        added = weights[near] @ change
+        excess = np.minimum(excess, added)
         if excess.max(initial=0) <= _BROKEN:
             return None
-        limit, period = np.unravel_index(excess.argmax(), excess.shape)
-        return weights[limit, self.lots.zone] * self.covers[period], float(room[limit, period])
+        worst = row, period = np.unravel_index(excess.argmax(), excess.shape)
+        return weights[near[row], self.lots.zone] * self.covers[period], float(added[worst] - excess[worst])
 
 
 def _gradient_index(book: Book) -> Indices:

@@ -27,6 +27,11 @@ _LEAST_WIDENING = 4
 _NONE = -1
 
 
+def keep_time(control: Control) -> None:
+    if control.over():
+        raise OutOfTimeError("stopped" if control.stop.is_set() else "the time limit was reached")
+
+
 class Optimum(NamedTuple):
     """One of the solutions of greatest welfare, with one set of duals.
 
@@ -94,8 +99,7 @@ class WelfareModel:
     def solve(self) -> float:
         """The greatest welfare, with blocks accepted in any share between their bounds."""
         while True:
-            if self.control.over():
-                raise OutOfTimeError("stopped" if self.control.stop.is_set() else "the time limit was reached")
+            keep_time(self.control)
             self._model.solve(self.control.remaining_s)
             self._values = self._model.values()
             self._supply.flat[self._orders] = self._values[self._first_order :]
@@ -144,13 +148,11 @@ class WelfareModel:
 
     def _limit_flows(self, net_positions: Floats) -> bool:
         """Equation 9: A[f] @ q[:, t] <= RAM[f], for the worst overload of each period. Says if there was any."""
-        if not len(self.domain.room):
-            return False
-        excess = net_positions.T @ self.domain.weights.T - self.domain.room
-        excess[self._branch_row.T != _NONE] = 0
-        periods = (excess.max(axis=1) > VOLUME_TOLERANCE).nonzero()[0]
+        near, excess = self.domain.excess(net_positions)
+        excess[self._branch_row[near] != _NONE] = 0
+        periods = np.flatnonzero((excess > VOLUME_TOLERANCE).any(axis=0))
         if count := len(periods):
-            limits = excess[periods].argmax(axis=1)
+            limits = near[excess[:, periods].argmax(axis=0)]
             terms = np.arange(count)[:, None], self._net_position.T[periods], self.domain.weights[limits]
             self._branch_row[limits, periods] = self._model.add_rows(count, -INF, self.domain.room[limits], *terms)
         return count > 0
