@@ -43,6 +43,7 @@ class Outcome(Struct):
     """`rows` holds the base run's and then the what-if's. All else is of the last of the two."""
 
     time: float
+    progress: float
     role: Role
     carry: Carry
     rejections: list[str]
@@ -59,11 +60,11 @@ def outcomes(runner: Runner, batches: Iterable[Batch], wanted: Wanted) -> Iterat
         rejections = runner.intakes.feed(batch)
         if (gate := batch.gate) is None:
             if rejections:
-                yield Outcome(batch.time, "lead_in", runner.carry, rejections)
+                yield Outcome(batch.time, batch.progress, "lead_in", runner.carry, rejections)
             continue
         needless = gate.role == "abandoned" or (gate.role == "superseded" and not wanted.verify)
         cycles = [] if needless else runner.solve(batch.source, gate)
-        outcome = Outcome(gate.time, gate.role, runner.carry, rejections)
+        outcome = Outcome(gate.time, batch.progress, gate.role, runner.carry, rejections)
         if cycles and gate.role != "lead_in":
             _fill(outcome, gate, cycles, wanted, layouts)
         yield outcome

@@ -33,7 +33,8 @@ class Recorder:
     """Tell it of every call on the intake, in the order of the calls and from one thread.
 
     Its methods only queue, and never fail. `on_failure` is called from the writing thread when records are lost;
-    a new segment is then tried after each cycle.
+    a new segment is then tried after each cycle. That thread calls `give_way` between the bid lists of a header,
+    which are its only long work, so that it can be parked during a cycle.
     """
 
     def __init__(
@@ -43,7 +44,9 @@ class Recorder:
         intake: Intake,
         now: float,
         on_failure: Callable[[OSError], None] = lambda _: None,
+        give_way: Callable[[], object] = lambda: None,
     ) -> None:
+        self._give_way = give_way
         self._settings, self._instance, self._intake = settings, instance, intake
         self._software = f"aofd {version('aofd')}"
         self._now, self._last_gate = now, -math.inf
@@ -124,14 +127,15 @@ class Recorder:
             intake.settings,
             without_bids,
         )
-        self._writer.open(header, _held_bids(state))
+        self._writer.open(header, _held_bids(state, self._give_way))
         if cause != "reload":
             self._opened = self._now
             self._writer.flush()
 
 
-def _held_bids(state: IntakeState) -> Iterator[HeldBids]:
+def _held_bids(state: IntakeState, give_way: Callable[[], object]) -> Iterator[HeldBids]:
     """Lazy, so that it is the writing thread that encodes them."""
     for area, lists in state.bids.items():
         for held in lists:
+            give_way()
             yield HeldBids(area, Raw(encode_state(held)))

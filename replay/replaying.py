@@ -67,14 +67,14 @@ def run(
             books[-1].on_quarter_hour.append(partial(_write_account, *_opened(stack, path, ACCOUNT_HEADER)))
         pages = [(Report(books), stack.enter_context(written(path))) for path in reports]
         wanted = Wanted(verify, tuple({form for _, form in by_cycle}))
-        for outcome in _outcomes(stack, log, batches, Intakes(what_if), wanted, workers, scheduler):
+        for outcome in _outcomes(stack, batches, Intakes(what_if), wanted, workers, scheduler):
             counts.enter(outcome)
             if outcome.rows:
                 for run_books, row in zip(books, outcome.rows, strict=True):
                     run_books.enter(outcome.time, row)
                 for sink, form in by_cycle:
                     sink.write(outcome.encoded[form])
-            progress(_fraction(log, outcome.time, first, last), counts.cycles)
+            progress(outcome.progress, counts.cycles)
         summary = _summary(log, books, counts, what_if, verify)
         for page, sink in pages:
             sink.write(page.render(summary, log.paths))
@@ -113,7 +113,6 @@ def _write_account(sink: Sink, form: Format, account: Account) -> None:
 
 def _outcomes(
     stack: ExitStack,
-    log: Log,
     batches: Iterator[Batch],
     intakes: Intakes,
     wanted: Wanted,
@@ -123,13 +122,7 @@ def _outcomes(
     if workers == 1 and scheduler is None:
         return outcomes(Runner(intakes), batches, wanted)
     pool, workers = stack.enter_context(local_pool(workers) if scheduler is None else dask_pool(scheduler))
-    return in_parallel(batches, intakes, wanted, pool, workers, lambda: log.reading.fraction)
-
-
-def _fraction(log: Log, time: float, first: float, last: float) -> float:
-    """By bytes read, unless the window will end first."""
-    begin = max(first, log.files[0].start)
-    return max(log.reading.fraction, (time - begin) / (last - begin) if begin < last else 0.0)
+    return in_parallel(batches, intakes, wanted, pool, workers)
 
 
 def _summary(log: Log, books: list[Books], counts: Counts, what_if: WhatIf | None, verify: bool) -> Summary:

@@ -60,17 +60,20 @@ class Report:
         if not timeline.highest:
             page.text("No area had a CBMP.")
             return
-        page.text(f"Each point is the mean over {_duration(timeline.width_s)}. The band spans every area and cycle.")
         names, means = _shown(series, series.means(timeline.used))
+        lines = (names, means) if len(names) <= _MOST_LINES else (["median area"], _medians(means)[:, None])
+        lowest = np.fmin.reduce(series.lowest(timeline.used), axis=1)
+        highest = np.fmax.reduce(series.highest(timeline.used), axis=1)
+        # Spikes to the price limit would flatten the means into one line.
+        apart = np.nanmax(highest) - np.nanmin(lowest) > 5 * (np.nanmax(lines[1]) - np.nanmin(lines[1]))
+        page.text(f"Each point is the mean over {_duration(timeline.width_s)}. The band spans every area and cycle.")
         with page.chart("Cross-border marginal prices", x_label=_TIME, y_label="EUR/MWh") as axes:
-            lowest = np.fmin.reduce(series.lowest(timeline.used), axis=1)
-            highest = np.fmax.reduce(series.highest(timeline.used), axis=1)
-            band = {"step": "post", "color": MUTED, "alpha": 0.25, "linewidth": 0, "label": "lowest to highest"}
-            axes.fill_between(_dates(timeline), _closed(lowest), _closed(highest), **band)  # type: ignore[arg-type]
-            if len(names) <= _MOST_LINES:
-                self._lines(axes, names, means)
-            else:
-                self._lines(axes, ["median area"], _medians(means)[:, None])
+            self._lines(axes, *lines)
+            if not apart:
+                self._band(axes, lowest, highest)
+        if apart:
+            with page.chart("The range of prices", x_label=_TIME, y_label="EUR/MWh", height_in=2.4) as axes:
+                self._band(axes, lowest, highest)
         if len(names) > _MOST_LINES:
             self._heat_map(page, "CBMP by area", names, means, "EUR/MWh", "viridis", np.nanpercentile(means, [2, 98]))
         rows = [
@@ -137,6 +140,10 @@ class Report:
         for name, column in zip(names, values.T, strict=True):
             axes.step(_dates(self._timeline), _closed(column), where="post", label=name)
 
+    def _band(self, axes: "Axes", lowest: Floats, highest: Floats) -> None:
+        edges = _dates(self._timeline), _closed(lowest), _closed(highest)
+        axes.fill_between(*edges, step="post", color=MUTED, alpha=0.35, linewidth=0.5, label="lowest to highest")
+
     def _heat_map(
         self, page: Page, title: str, names: list[str], values: Floats, unit: str, colours: str, scale: Any
     ) -> None:
@@ -156,7 +163,8 @@ class Report:
             axes.set_yticks(range(len(names)), [name[:30] for name in names])
             axes.xaxis_date()
             axes.grid(False)
-            figure.colorbar(image, label=unit, fraction=0.03, pad=0.01, aspect=min(40, 8 + len(names)))
+            beyond = "both" if np.nanmin(values) < scale[0] or np.nanmax(values) > scale[1] else "neither"
+            figure.colorbar(image, label=unit, extend=beyond, fraction=0.03, pad=0.01, aspect=min(40, 8 + len(names)))
 
 
 def _add_table(page: Page, table: tables.Table) -> None:

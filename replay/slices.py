@@ -9,8 +9,8 @@ import pickle
 import signal
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor
+from collections.abc import Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from multiprocessing import get_context, parent_process
@@ -22,7 +22,7 @@ from replay.logs.batches import Batch, Message
 from replay.outcomes import Outcome, Wanted, outcomes
 from replay.runner import Carry, Intakes, Runner
 
-FEWEST_CYCLES, MOST_CYCLES = 20, 1000
+FEWEST_CYCLES, MOST_CYCLES = 30, 1000
 _MOST_BYTES = 32 << 20
 _MESSAGE_BYTES = 100
 _CONNECT_TIMEOUT_S = 10
@@ -31,28 +31,24 @@ _thread = threading.local()
 
 
 def in_parallel(
-    batches: Iterable[Batch], intakes: Intakes, wanted: Wanted, pool: Executor, workers: int, read: Callable[[], float]
+    batches: Iterable[Batch], intakes: Intakes, wanted: Wanted, pool: Executor, workers: int
 ) -> Iterator[Outcome]:
-    """The outcomes in order. `read` gives the fraction of the log read so far."""
+    """The outcomes in order."""
     carry: Carry = ()
-    for packed, future in _ahead(_packed(_cut(batches, workers, read), intakes, wanted), pool, workers + 2):
-        try:
-            first_pass = pickle.loads(future.result())
-        except BrokenExecutor:
-            raise SolveError("a worker was killed; it may have run out of memory") from None
-        for outcome in _joined(first_pass, packed, carry):
+    for packed, future in _ahead(_packed(_cut(batches, workers), intakes, wanted), pool, workers + 2):
+        for outcome in _joined(pickle.loads(future.result()), packed, carry):
             carry = outcome.carry
             yield outcome
 
 
-def _cut(batches: Iterable[Batch], workers: int, read: Callable[[], float]) -> Iterator[list[Batch]]:
-    """Slices grow so that all workers start at once, and shrink again so that they finish together."""
+def _cut(batches: Iterable[Batch], workers: int) -> Iterator[list[Batch]]:
+    """Slices shrink towards the end of the log, so that the workers finish together."""
     piece: list[Batch] = []
     cycles = all_cycles = size = 0
     for batch in batches:
         if cycles >= FEWEST_CYCLES:
-            remaining = all_cycles * (1 / max(read(), 1e-9) - 1)
-            if piece[-1].last or cycles >= min(MOST_CYCLES, all_cycles / 2, remaining / workers / 2):
+            remaining = all_cycles * (1 / max(batch.progress, 1e-9) - 1)
+            if piece[-1].last or cycles >= min(MOST_CYCLES, remaining / workers / 2):
                 size = _MOST_BYTES
         if size >= _MOST_BYTES:
             yield piece
@@ -115,20 +111,25 @@ def local_pool(workers: int) -> Iterator[tuple[Executor, int]]:
     # Forking would copy the locks of the threads that HiGHS and the progress bar run.
     pool = ProcessPoolExecutor(workers, get_context("spawn"), _serve_parent)
     try:
+        # Workers start on demand. This has them import the solver while the first slice is read.
+        for _ in range(workers):
+            pool.submit(int)
         yield pool, workers
+    except BrokenExecutor:
+        raise SolveError("a worker was killed; it may have run out of memory") from None
     finally:
         pool.shutdown(cancel_futures=True)
 
 
 def _serve_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
+    """End at Ctrl-C without a word, and do not outlive the parent."""
 
     def end_with_parent() -> None:
         if parent := parent_process():
             parent.join()
             os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
@@ -136,7 +137,7 @@ def _serve_parent() -> None:
 def dask_pool(address: str) -> Iterator[tuple[Executor, int]]:
     """The scheduler's workers, and how many threads they have. Each must run this release."""
     try:
-        from distributed import Client
+        from distributed import Client, KilledWorker
     except ImportError:
         raise InputError(Fault("--scheduler", "needs Dask", "install it with: pip install 'aofd[dask]'")) from None
     try:
@@ -157,4 +158,7 @@ def dask_pool(address: str) -> Iterator[tuple[Executor, int]]:
             for worker, theirs in releases.items()
             if theirs != ours
         )
-        yield client.get_executor(pure=False), sum(client.nthreads().values())
+        try:
+            yield client.get_executor(pure=False), sum(client.nthreads().values())
+        except (KilledWorker, CancelledError) as error:
+            raise SolveError(f"the Dask cluster lost a slice: {str(error) or 'its scheduler is gone'}") from None

@@ -28,8 +28,8 @@ def span(account: Account) -> str:
 
 def remarks(summary: Summary) -> Iterator[str]:
     """Whatever makes the figures less than the whole story."""
-    if recorded := summary.total.fallbacks - summary.failures.count:
-        yield f"{counted(max(recorded, 0), 'cycle')} fell back on record, which is taken as given."
+    if (recorded := summary.total.fallbacks - summary.failures.count) > 0:
+        yield f"{counted(recorded, 'cycle')} fell back on record, which is taken as given."
     if summary.missed_gates:
         yield f"{counted(summary.missed_gates, 'gate')} passed with no cycle in the log."
     if summary.superseded_cycles:
@@ -43,15 +43,12 @@ def remarks(summary: Summary) -> Iterator[str]:
 
 
 def headlines(account: Account) -> list[tuple[str, float, str]]:
-    borders, areas = account.borders.values(), account.areas.values()
-    unpriced_mwh = sum((border.unpriced_forward_mwh + border.unpriced_backward_mwh for border in borders), 0.0)
     return [
-        ("Saved against acting alone", account.savings_eur, "EUR"),
+        ("Cost saved", account.savings_eur, "EUR"),
         ("Congestion income", account.congestion_income_eur, "EUR"),
         ("Energy exchanged", account.exchanged_mwh, "MWh"),
         ("Energy netted", account.netted_mwh, "MWh"),
-        ("Flows with no CBMP", unpriced_mwh, "MWh"),
-        ("Shortage", sum((area.shortage_mwh for area in areas), 0.0), "MWh"),
+        ("Shortage", sum((area.shortage_mwh for area in account.areas.values()), 0.0), "MWh"),
     ]
 
 

@@ -70,10 +70,14 @@ class Gate(Struct):
 
 
 class Batch(Struct):
-    """`source` tells apart the intakes of instances that ran side by side; its `last` batch ends it."""
+    """`source` tells apart the intakes of instances that ran side by side; its `last` batch ends it.
+
+    `progress` estimates the fraction of the work that is done with this batch.
+    """
 
     time: float
     changes: list[Change]
     gate: Gate | None = None
     source: int = 0
     last: bool = False
+    progress: float = 0.0

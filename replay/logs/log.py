@@ -52,6 +52,7 @@ class Log:
         A recording brings its own configuration; any other log needs one.
         """
         first, counted = start - lead_in_s, -math.inf
+        begin = max(first, self.files[0].start)
         for batch in self._recorded(first, end) if self.is_recording else self._plain(configuration, first):
             if batch.time >= end and (batch.gate or not self.is_recording):
                 return
@@ -62,6 +63,10 @@ class Log:
             if gate and gate.time < start:
                 batch.gate = gate if gate.time >= first and gate.role == "counted" else None
                 gate.role = "lead_in"
+            # By the bytes read, unless the window will end first.
+            batch.progress = max(
+                self.reading.fraction, (batch.time - begin) / (end - begin) if begin < batch.time < end else 0
+            )
             yield batch
 
     def messages(self, prefix: str = "aof/v1") -> Iterator[Message]:

@@ -92,11 +92,13 @@ def read_jsonl(path):
 class Studio:
     """Calls the intake, the solver and the recorder as the daemon does, but in virtual time."""
 
-    def __init__(self, folder, instance="one", *, term=1, start=-2, configured=None, on_failure=print, **settings):
+    def __init__(
+        self, folder, instance="one", *, term=1, start=-2, configured=None, on_failure=print, give_way=int, **settings
+    ):
         configured = configured or configuration()
         self.intake, self.instance, self.term = Intake(configured.network, configured.settings), instance, term
         recording = RecordingSettings(str(folder), **settings)
-        self.recorder = Recorder(recording, instance, self.intake, NOON + start, on_failure)
+        self.recorder = Recorder(recording, instance, self.intake, NOON + start, on_failure, give_way)
         self.solver, self.flows, self.sent = Solver(), LastFlows(), []
         self.folder = folder
 

@@ -202,6 +202,13 @@ def test_a_stalled_disk_blocks_nothing_and_bounds_the_backlog(tmp_path, monkeypa
     assert 1 < verified(studio.close().folder).total.cycles < 30
 
 
+def test_the_writer_gives_way_between_the_bid_lists_of_a_header(tmp_path):
+    threads = []
+    studio = Studio(tmp_path, start=-1, give_way=lambda: threads.append(threading.current_thread().name))
+    studio.play(traffic(2)).close()
+    assert threads == ["recorder"] * 3
+
+
 def test_a_directory_that_cannot_be_made_is_reported(tmp_path):
     (tmp_path / "file").touch()
     failures = []
