@@ -62,13 +62,15 @@ def _check_limits(inputs: Inputs, flows: Floats) -> None:
         _require(within, topology.corridors, "the flow is beyond its limit")
 
 
-def check_counter_activation(inputs: Inputs, prices: list[Price]) -> None:
+def check_counter_activation(inputs: Inputs, activation: Activation, prices: list[Price]) -> None:
     """Raise `SolveError` if an uncongested area selects both ways, which a CMO never leaves behind."""
     if inputs.topology.network.sequence[-1] == "netting":
         return
     for price in prices:
         if len(price.zone.directions) > 1:
-            raise _failure(inputs.topology.areas[price.zone.areas[0]], "its uncongested area selects both ways")
+            selected = activation.selected[price.zone.areas]
+            if min(selected.max(), -selected.min()) > _SLACK_MW:
+                raise _failure(inputs.topology.areas[price.zone.areas[0]], "its uncongested area selects both ways")
 
 
 def check_prices(inputs: Inputs, activation: Activation, congestion: Congestion, prices: list[Price]) -> None:

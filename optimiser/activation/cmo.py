@@ -28,8 +28,8 @@ class Cmo:
         self._overall = Stage(layout)
         self._untargeted = Stage(layout)
         self._common: CommonMeritOrder | None = None
-        self.rank_cost = RankCost(layout)
-        self.shares = FairShares(layout)
+        self._rank_cost = RankCost(layout)
+        self._shares = FairShares(layout)
         self.flow_choice = FlowChoice(layout)
 
     def solve(self, inputs: Inputs, members: Mask, demand: Floats, flows: Floats, control: Control) -> Floats:
@@ -47,7 +47,7 @@ class Cmo:
             targets = self._hierarchy.targets(inelastic, available, members)
             self._serve_prioritised_demand(face, targets)
             self._serve_all_demand(face)
-        self.rank_cost.minimise(face, common, elastic, inputs.threshold)
+        self._rank_cost.minimise(face, common, elastic, inputs.threshold)
         if targets is not None and self._may_be_short(face):
             self._share_shortage(face, targets)
         return self.flow_choice.choose(face)
@@ -77,7 +77,7 @@ class Cmo:
             here = self._hierarchy.depth == depth
             claims, target = layout.short[:, here].ravel(), targets.nodes[:, here].ravel()
             self._least_shortage(self._untargeted, face, claims[target == 0])
-            self.shares.level(face, claims[target > 0], target[target > 0], np.zeros(np.count_nonzero(target)))
+            self._shares.level(face, claims[target > 0], target[target > 0], np.zeros(np.count_nonzero(target)))
 
     def _settle_regions(self, face: Face) -> None:
         """A region whose areas' shortages are all fixed has nothing to decide."""

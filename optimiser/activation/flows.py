@@ -5,7 +5,7 @@ import numpy as np
 from optimiser.activation.even_flows import EvenFlows
 from optimiser.activation.layout import Face, Layout
 from optimiser.activation.stage import Stage
-from optimiser.activation.units import NONE_MW
+from optimiser.activation.units import NOISE_MW, at_least
 from optimiser.arrays import Floats
 from optimiser.errors import SolveError
 from optimiser.highs import OutOfTimeError
@@ -31,6 +31,4 @@ class FlowChoice:
         except SolveError:
             # The LP's flows meet every priority but this last, so they are no reason to give the cycle up.
             self.tie_break_failed = True
-        flows: Floats = point[self._layout.forward] - point[self._layout.backward]
-        flows[np.abs(flows) < NONE_MW] = 0.0
-        return flows
+        return at_least(point[self._layout.forward] - point[self._layout.backward], NOISE_MW)

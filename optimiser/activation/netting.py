@@ -32,7 +32,7 @@ class Netting:
         self._layout = layout = Layout(topology, regions=np.zeros((0, len(topology.areas))))
         self._deviation = Stage(layout)
         self._volume = Stage(layout)
-        self.shares = FairShares(layout)
+        self._shares = FairShares(layout)
         self.flow_choice = FlowChoice(layout)
 
     def solve(self, inputs: Inputs, members: Mask, demand: Floats, flows: Floats, control: Control) -> Floats:
@@ -46,7 +46,7 @@ class Netting:
         self._meet_targets(face, left, target, left_on_target, np.sign(demand))
         self._net_most(face, left)
         counted = target >= _SMALLEST_TARGET_MW
-        self.shares.level(face, left[counted], target[counted], left_on_target[counted])
+        self._shares.level(face, left[counted], target[counted], left_on_target[counted])
         return self.flow_choice.choose(face)
 
     def _meet_targets(self, face: Face, left: Indices, target: Floats, left_on_target: Floats, sign: Floats) -> None:

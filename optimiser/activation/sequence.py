@@ -10,7 +10,7 @@ from optimiser.activation.inputs import Inputs
 from optimiser.activation.netting import Netting
 from optimiser.activation.network import StepKind
 from optimiser.activation.topology import Topology
-from optimiser.activation.units import NONE_MW
+from optimiser.activation.units import NOISE_MW, NONE_MW, at_least
 from optimiser.arrays import Floats, Mask
 from optimiser.control import Control
 
@@ -39,7 +39,7 @@ class Sequence:
     """Every place in the sequence has models of its own, so each stays warm on its own kind of problem."""
 
     def __init__(self, topology: Topology) -> None:
-        self.steps: list[tuple[StepKind, Cmo | Netting]] = [
+        self._steps: list[tuple[StepKind, Cmo | Netting]] = [
             (kind, Netting(topology) if kind == "netting" else Cmo(topology)) for kind in topology.network.sequence
         ]
 
@@ -50,25 +50,24 @@ class Sequence:
         priced, elastic = np.zeros(len(topology.areas), bool), np.zeros(len(topology.areas))
         # The CMOs since which nothing has moved, by their areas. Solving one again could differ, so it is not done.
         standing: dict[bytes, Floats] = {}
-        for kind, models in self.steps:
+        for kind, models in self._steps:
             members = inputs.members(kind)
             if kind != "netting" and members.tobytes() in standing:
                 priced, elastic = members, standing[members.tobytes()]
                 steps.append(Step(kind, np.zeros(len(flows)), skipped=True))
                 continue
             started = time.perf_counter()
-            demand = _none_if_tiny((inputs.demand + topology.exports(flows)) * members)
+            demand = at_least((inputs.demand + topology.exports(flows)) * members, NOISE_MW)
             moved = models.solve(inputs, members, demand, flows, control)
             steps.append(Step(kind, moved, False, models.flow_choice.tie_break_failed, time.perf_counter() - started))
             flows = flows + moved
-            if moved.any():
+            if np.abs(moved).max(initial=0.0) >= NONE_MW:
                 standing.clear()
             if kind != "netting":
                 priced, elastic = members, inputs.elastic_part(demand)
                 standing[members.tobytes()] = elastic
 
-        flows = _none_if_tiny(flows)
-        return Activation(steps, flows, priced, *select(inputs, priced, elastic, flows))
+        return Activation(steps, at_least(flows, NONE_MW), priced, *select(inputs, priced, elastic, flows))
 
 
 def select(inputs: Inputs, priced: Mask, elastic: Floats, flows: Floats) -> tuple[Floats, Floats, Floats]:
@@ -85,9 +84,5 @@ def select(inputs: Inputs, priced: Mask, elastic: Floats, flows: Floats) -> tupl
         cheap_enough = inputs.merit_orders[area].curve(remaining[area]).volume_within(inputs.threshold[area])
         unserved[area] = min(abs(elastic[area]), max(0.0, abs(remaining[area]) - cheap_enough))
     selected = np.minimum(np.abs(remaining) - unserved, offered)
-    parts = _none_if_tiny(np.sign(remaining) * [selected, unserved, np.abs(remaining) - unserved - selected])
+    parts = at_least(np.sign(remaining) * [selected, unserved, np.abs(remaining) - unserved - selected], NONE_MW)
     return parts[0], parts[1], parts[2]
-
-
-def _none_if_tiny(mw: Floats) -> Floats:
-    return np.where(np.abs(mw) < NONE_MW, 0.0, mw)

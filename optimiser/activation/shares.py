@@ -9,6 +9,9 @@ from optimiser.arrays import Floats, Indices
 from optimiser.errors import SolveError
 from optimiser.highs import DUAL_TOLERANCE, INF
 
+_LEAST_TARGET_MW = 0.001
+"""A smaller target counts as this, the least that a result can show."""
+
 
 class FairShares:
     """Each round minimises a common bound on the ratios, and settles the claims whose duals show them to be at it.
@@ -35,13 +38,12 @@ class FairShares:
         problem.terms(self._rows[self._slot[layout.short]], layout.short)
         self._stage = Stage(layout, problem)
         self._entries: dict[int, tuple[int, float]] = {}
-        self.rounds = 0
 
     def level(self, face: Face, claims: Indices, targets: Floats, allowances: Floats) -> None:
         """Level (shortage - allowance) / target over the `claims`, which are columns of `layout.short`."""
+        targets = np.maximum(targets, _LEAST_TARGET_MW)
         while (unsettled := face.free(claims)).any():
             claims, targets, allowances = claims[unsettled], targets[unsettled], allowances[unsettled]
-            self.rounds += 1
             slots = self._slot[claims]
             self._bound_ratios(face, claims, targets, allowances)
             self._stage.load(face)
@@ -58,8 +60,8 @@ class FairShares:
         columns, one_row, other_row = self._links
         free = face.free(columns)
         part_of_row = connected(len(self._layout.rows), one_row[free], other_row[free])
-        # With the largest target at 1, the duals are far from the tolerance whatever the volumes.
-        weights = (targets / targets.max()).tolist()
+        # Targets can span eight orders of magnitude. Centred on 1, they keep ratios and duals clear of the tolerances.
+        weights = (targets / np.sqrt(targets.min() * targets.max())).tolist()
         ratio_of_part: dict[int, int] = {}
         for slot, row, weight in zip(slots.tolist(), self._home[claims].tolist(), weights, strict=True):
             ratio = ratio_of_part.setdefault(part_of_row[row], int(self._ratios[slot]))

@@ -46,7 +46,7 @@ class Solver:
             check_prices(inputs, activation, congestion, prices)
         except SolveError as error:
             prices, pricing_error = [], str(error)
-        check_counter_activation(inputs, prices)
+        check_counter_activation(inputs, activation, prices)
 
         self.durations_s = {"pricing": time.perf_counter() - started}
         for step in activation.steps:

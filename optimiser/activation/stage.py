@@ -36,5 +36,8 @@ class Stage:
 
     def hold(self, face: Face, point: Floats) -> None:
         """Fix the columns whose reduced cost is not zero. By complementary slackness, what is left is all optimal."""
-        held = (np.abs(self.model.reduced_costs(len(face.lower))) > DUAL_TOLERANCE).nonzero()[0]
-        face.fix(held, point[held])
+        point = point[: len(face.lower)]
+        held = (np.abs(self.model.reduced_costs(len(point))) > DUAL_TOLERANCE) | (face.lower == face.upper)
+        # The solver may pass a bound by its tolerance. Unless the face takes that point in, it can be left empty.
+        face.lower = np.where(held, point, np.minimum(face.lower, point))
+        face.upper = np.where(held, point, np.maximum(face.upper, point))

@@ -11,6 +11,8 @@ Direction = Literal["up", "down"]
 
 NONE_MW = 1e-6
 """A volume or flow under this is none."""
+NOISE_MW = 1e-9
+"""Between steps only this much is dropped, or several flows that are none would add up to a volume that is not."""
 
 MAX_PRICE = 99_999
 
@@ -19,6 +21,11 @@ Volume = Annotated[float, Meta(ge=0, le=100_000)]
 Capacity = Annotated[float, Meta(ge=0, le=1_000_000)]
 Price = Annotated[float, Meta(ge=-MAX_PRICE, le=MAX_PRICE)]
 Period = Annotated[float, Meta(ge=0.001, le=3600)]
+
+
+def at_least(mw: Floats, least: float) -> Floats:
+    """The values, with zero for those smaller than `least`. Solver noise cannot drop one that is just that large."""
+    return np.where(np.abs(mw) < 0.999 * least, 0.0, mw)
 
 
 def rounded(values: Floats, decimals: int) -> Floats:

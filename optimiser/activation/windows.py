@@ -19,7 +19,8 @@ WINDOW = np.concatenate([-_REACH[::-1], [0], _REACH])
 """The edges of a window's segments, in levels from its centre."""
 
 _MAX_ROUNDS = 500
-_ON_THE_CURVE_MW = 1e-8
+_ON_THE_CURVE_MW = 2e-7
+"""Just over the solver's own tolerance."""
 
 
 class RankCost:
@@ -34,7 +35,6 @@ class RankCost:
         problem.terms(layout.balance, self._unserved)
         self._stage = Stage(layout, problem)
         self._selected = np.zeros(len(layout.balance))
-        self.rounds = 0
 
     def minimise(self, face: Face, common: CommonMeritOrder, elastic: Floats, threshold_prices: Floats) -> None:
         """Minimise the sum of rank times volume, over the bids selected and the elastic demand left unserved."""
@@ -50,10 +50,9 @@ class RankCost:
         stage.model.set_costs(self._unserved, threshold_slopes)
 
         for _ in range(_MAX_ROUNDS):
-            self.rounds += 1
             self._centre_windows(common, free)
             point = stage.solve(face)
-            self._selected = start + point[self._segments].sum(axis=1)
+            self._selected = point[layout.covered] + point[self._segments].sum(axis=1)
             marginal_rank = stage.model.duals()[layout.balance]
             lowest, highest = common.optimal_range(marginal_rank)
             off_the_curve = np.maximum(lowest - self._selected, self._selected - highest) > _ON_THE_CURVE_MW
@@ -65,7 +64,13 @@ class RankCost:
         stage.hold(face, point)
         lowest += np.where(marginal_rank > threshold_slopes + DUAL_TOLERANCE, most, least)
         highest += np.where(marginal_rank < threshold_slopes - DUAL_TOLERANCE, least, most)
-        face.limit(layout.covered, np.where(free, lowest, start), np.where(free, highest, start))
+        covered = self._selected + point[self._unserved]
+        pinned = ~free | (lowest == highest)
+        face.limit(
+            layout.covered,
+            np.where(pinned, covered, np.minimum(lowest, covered)),
+            np.where(pinned, covered, np.maximum(highest, covered)),
+        )
 
     def _centre_windows(self, common: CommonMeritOrder, free: Mask) -> None:
         cuts = common.edge_near(self._selected)[:, None] + WINDOW

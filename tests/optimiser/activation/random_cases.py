@@ -16,8 +16,8 @@ SEQUENCES = [
 ]
 
 
-def random_network(rng, *, reserves=True, ramps=True, extras=True):
-    names = [chr(ord("A") + index) for index in range(rng.randint(1, 8))]
+def random_network(rng, *, size=(1, 8), reserves=True, ramps=True, extras=True):
+    names = [chr(ord("A") + index) for index in range(rng.randint(*size))]
     regions = []
     for index in range(rng.choice([0, 0, 1, 2, 4])):
         parent = rng.choice([None, *(region["id"] for region in regions)])
@@ -81,12 +81,12 @@ def _add_corridors(rng, network):
     network["options"] = {switch: rng.random() < 0.5 for switch in switches}
 
 
-def random_inputs(rng, network, *, wild=False):
+def random_inputs(rng, network, *, wild=False, exponents=(-4, 4)):
     """A case on this network, as plain JSON values."""
 
     def mw(*round_figures):
         if wild and rng.random() < 0.5:
-            return round(10 ** rng.uniform(-4, 4), rng.choice([3, 4, 7]))
+            return round(10 ** rng.uniform(*exponents), rng.choice([3, 4, 7]))
         return rng.choice(round_figures)
 
     def price():

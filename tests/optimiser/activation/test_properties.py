@@ -121,3 +121,13 @@ def test_results_are_equal_warm_cold_and_shuffled(seed):
         cold = solved(case)
         assert warm.solve(Snapshot.from_case(case)) == cold
         assert solved(msgspec.convert(shuffled(raw, rng), Case)) == cold
+
+
+@pytest.mark.parametrize("seed", range(6000, 6015))
+def test_volumes_twelve_orders_of_magnitude_apart_cause_no_failure(seed):
+    rng = random.Random(seed)
+    network, warm = random_network(rng, size=(6, 24)), Solver()
+    for _ in range(8):
+        case = msgspec.convert(random_inputs(rng, network, wild=True, exponents=(-7, 5)), Case)
+        result = warm.solve(Snapshot.from_case(case))
+        assert (result.pricing_error, result.failed_tie_breaks) == (None, 0)
