@@ -35,7 +35,7 @@ class Link(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Bid(Struct, frozen=True, forbid_unknown_fields=True):
-    """A bid clears at zero or between `min_mw` and `mw`. The best up bid is the lowest, the best down bid the highest."""
+    """A bid clears at zero or between `min_mw` and `mw`. The best up bid is the lowest, down the highest."""
 
     id: str
     area: str

@@ -34,7 +34,7 @@ def with_documents(case: Case, paths: Sequence[Path], dialect: Dialect) -> Case:
             bids.pop(offer.id, None)
             continue
         place = f"{path}: line {offer.line}: bid {offer.id!r}"
-        met.update(offer.unknown)
+        met.update(_not_understood(offer))
         if unsupported := list(_unsupported(place, offer, case)):
             faults += unsupported
         else:
@@ -95,8 +95,13 @@ def _quarter_hour(case: Case, offers: list[cim.Bid]) -> datetime:
     return start
 
 
+def _not_understood(offer: cim.Bid) -> list[str]:
+    """The elements not read, and the reason codes, by which TSOs mark national products."""
+    return [*offer.unknown, *(f"Reason {code}" for code in offer.reasons)]
+
+
 def _unsupported(place: str, offer: cim.Bid, case: Case) -> Iterator[Fault]:
-    for name in offer.unknown:
+    for name in _not_understood(offer):
         if name not in case.ignored_elements:
             remedy = "remove it, or list it in the case's ignored_elements to clear without it"
             yield Fault(place, f"the element {name!r} is not supported, and could change the result", remedy)

@@ -181,7 +181,7 @@ class _Search:
         return _TOLERANCE_EUR if self.exact else max(_TOLERANCE_EUR, TARGET_GAP * scale)
 
     def closed(self) -> bool:
-        return self.serves_most() and self.cost(self.best) - self.least_cost <= self.tolerance_eur() * (1 + 1e-6)
+        return self.serves_most() and self.least_cost >= self.cost(self.best) - self.tolerance_eur()
 
     def gap_eur(self) -> float:
         unserved_mw = 0.0 if self.serves_most() else (self.most_served - self.served(self.best)).max()
