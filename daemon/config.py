@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, TypeVar
 
 from msgspec import Meta, Struct, structs
 
+from daemon.jobs.settings import JobSettings, job_faults
 from optimiser.activation.network import Input, Network
 from optimiser.activation.settings import CycleSettings
 from optimiser.activation.validation import id_faults, network_faults
@@ -20,6 +21,8 @@ Text = Annotated[str, Meta(min_length=1, max_length=4096)]
 
 PASSWORD_VARIABLE = "AOFD_MQTT_PASSWORD"
 """Read when connecting. No secret is ever part of a `Config`, so none can reach a log or a recording through it."""
+TOKEN_VARIABLE = "AOFD_HTTP_TOKEN"
+_SECRETS = (PASSWORD_VARIABLE, TOKEN_VARIABLE)
 
 
 class TlsSettings(Input, frozen=True):
@@ -48,6 +51,10 @@ class HttpSettings(Input, frozen=True):
 
     host: Text = "127.0.0.1"
     port: Annotated[int, Meta(ge=0, le=65_535)] = 9464
+    token_file: Text | None = None
+    max_body_bytes: Annotated[int, Meta(ge=1, le=256 << 20)] = 16 << 20
+    max_solves: Annotated[int, Meta(ge=1, le=64)] = 1
+    max_waiting_solves: Annotated[int, Meta(ge=0, le=1000)] = 4
 
 
 class StateSettings(Input, frozen=True):
@@ -64,7 +71,7 @@ class Config(Input, frozen=True):
     http: HttpSettings = HttpSettings()
     state: StateSettings | None = StateSettings()
     recording: RecordingSettings | None = None
-    jobs: tuple[dict[str, Any], ...] = ()
+    jobs: tuple[JobSettings, ...] = ()
 
 
 _OVERRIDABLE: dict[str, type[Struct]] = {
@@ -104,7 +111,8 @@ def read_config(path: Path, environment: Mapping[str, str] = os.environ) -> Conf
     ]
     if faults := [*faults, *_unknown_variables(environment)]:
         raise InputError(faults)
-    return _anchored(config, path.absolute().parent)
+    folder = path.absolute().parent
+    return structs.replace(_anchored(config, folder), jobs=tuple(job.anchored(folder) for job in config.jobs))
 
 
 def _override(raw: dict[str, Any], key: str, value: str) -> None:
@@ -122,9 +130,9 @@ def _unknown_variables(environment: Mapping[str, str]) -> Iterator[Fault]:
     """A misspelt AOFD_MQTT_TLS would send a password in the clear. Kubernetes sets the names left out here."""
     starts = tuple(f"AOFD_{table.upper()}_" for table in _OVERRIDABLE)
     for name in environment:
-        known = name in VARIABLES or name == PASSWORD_VARIABLE or "_PORT_" in name or "_SERVICE_" in name
+        known = name in VARIABLES or name in _SECRETS or "_PORT_" in name or "_SERVICE_" in name
         if name.startswith(starts) and not known:
-            yield Fault(name, "unknown environment variable", suggest(name, [*VARIABLES, PASSWORD_VARIABLE]))
+            yield Fault(name, "unknown environment variable", suggest(name, [*VARIABLES, *_SECRETS]))
 
 
 def _rule_faults(raw: dict[str, Any]) -> Iterator[Fault]:
@@ -133,6 +141,7 @@ def _rule_faults(raw: dict[str, Any]) -> Iterator[Fault]:
         yield from _mqtt_faults(convert(raw.get("mqtt", {}), MqttSettings))
     with contextlib.suppress(InputError):
         yield from network_faults(convert(raw.get("network"), Network))
+    yield from job_faults(raw.get("jobs"))
 
 
 def _mqtt_faults(mqtt: MqttSettings) -> Iterator[Fault]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import msgspec
 
+from daemon.jobs.records import JobMessage
 from daemon.markets import pretty_json
 from optimiser.activation import messages
 from optimiser.files.writing import write_atomically
@@ -23,6 +24,7 @@ PAYLOADS: dict[str, type[msgspec.Struct]] = {
     "rejected": messages.RejectedMessage,
     "status": messages.StatusMessage,
     "term": messages.TermMessage,
+    "jobs": JobMessage,
 }
 
 

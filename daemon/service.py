@@ -18,6 +18,9 @@ from daemon.config import Config
 from daemon.cycle import Cycles, log_changes
 from daemon.election import Election
 from daemon.inbox import Inbox
+from daemon.jobs import scheduler
+from daemon.jobs.access import read_token
+from daemon.jobs.routes import Api
 from daemon.link import Link, Listener
 from daemon.live import LivePage
 from daemon.metrics import Metrics
@@ -62,6 +65,10 @@ class Daemon:
         """Whether this is the instance that sends. Losing the broker does not change it."""
         return self._election.active
 
+    @property
+    def term(self) -> int:
+        return self._election.term
+
     async def ready(self) -> None:
         """Wait until the daemon is subscribed to its inputs."""
         await self._connected.wait()
@@ -78,6 +85,7 @@ class Daemon:
     async def reload(self, config: Config) -> None:
         """Change the configuration between two cycles. Raises `InputError` and changes nothing if it cannot be."""
         refuse(_restart_faults(self.config, config))
+        self._api.token = await asyncio.to_thread(read_token, config.http)
         async with self._cycles.running:
             self.config = config
             self._intake.reconfigure(config.network, config.cycle)
@@ -85,6 +93,7 @@ class Daemon:
                 self._recorder.reconfigured(self.clock.now())
             self._inbox.reconfigure()
             self.page.reconfigure(config.network, config.cycle.period_s)
+            self.jobs.reconfigure(config.jobs)
 
     async def __aenter__(self) -> Self:
         self._life = self._live()
@@ -99,6 +108,7 @@ class Daemon:
     @contextlib.asynccontextmanager
     async def _live(self) -> AsyncIterator[None]:
         Credentials(self.config.mqtt)
+        token = read_token(self.config.http)
         async with contextlib.AsyncExitStack() as stack:
             self._store = Store(self.config, self.cycle_idle, self._state_failed)
             stack.push_async_callback(asyncio.to_thread, self._store.close)
@@ -106,8 +116,14 @@ class Daemon:
             self._build(await asyncio.to_thread(self._store.load))
             if self._recorder is not None:
                 stack.push_async_callback(asyncio.to_thread, self._recorder.close)
-            stack.callback(self._solving.discard)
+            stack.callback(self._solving.retire)
+            self.jobs = scheduler.Scheduler(self, self.clock)
+            stack.push_async_callback(self.jobs.close)
+            await self.jobs.open(self.config.jobs)
+            self._api = Api(self.config.http, token, self.jobs, self.cycle_idle)
+            self.app.add_routes(self._api.routes())
             self.http_port = await stack.enter_async_context(server.serving(self.app, self.config.http))
+            stack.push_async_callback(self._api.close)
             body_error = None
             async with asyncio.TaskGroup() as self._group:
                 self._start()
@@ -163,14 +179,20 @@ class Daemon:
 
     def _start(self) -> None:
         inbox = self._inbox
-        listener = Listener(
-            peers.TOPICS, self._peers.receive, inbox.receive, inbox.receive_stray, inbox.digested, self._link_changed
-        )
+        topics = (*peers.TOPICS, scheduler.TOPIC)
+        listener = Listener(topics, self._hear, inbox.receive, inbox.receive_stray, inbox.digested, self._link_changed)
         self._connection = self._group.create_task(self._link.run(listener))
         self.spawn(self._cycles.run())
         self.spawn(self._peers.run(self._able))
         self.spawn(inbox.run(self._cycles.time_for))
         self.spawn(inbox.unmute())
+        self.spawn(self.jobs.run())
+
+    def _hear(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic.startswith("jobs/"):
+            self.jobs.hear(topic, payload)
+        else:
+            self._peers.receive(topic, payload, retained)
 
     async def _stop(self) -> None:
         try:
@@ -178,6 +200,7 @@ class Daemon:
                 for task in self._tasks:
                     task.cancel()
         finally:
+            self.jobs.stop()
             await self._link.say_offline(self._election.term)
             for task in (*self._tasks, self._connection):
                 task.cancel()
@@ -220,6 +243,7 @@ class Daemon:
         if not self.active:
             self._link.release()
         self._announce()
+        self.jobs.announce()
         self._save()
 
     def _announce(self) -> None:

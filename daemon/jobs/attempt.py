@@ -1,0 +1,133 @@
+"""One run of a job in its thread: copy the input, read it, clear it, write the result."""
+
+import threading
+import time
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import structlog
+from msgspec.structs import replace
+
+from daemon.jobs import folders
+from daemon.jobs.delivery import Delivery
+from daemon.jobs.records import Run, RunFile
+from daemon.jobs.settings import JobSettings
+from daemon.jobs.workers import Worker
+from daemon.markets import Market, load_market, pretty_json
+from optimiser.errors import Fault, InputError, SolveError
+
+log = structlog.get_logger()
+
+_REASON_CHARACTERS = 1000
+
+
+class _AbandonedError(Exception):
+    pass
+
+
+class Attempt(Worker):
+    """Either the thread publishes a folder or the event loop abandons the run, never both."""
+
+    def __init__(self, job: JobSettings, run: Run, delivery: Delivery, cycle_idle: threading.Event) -> None:
+        super().__init__(cycle_idle)
+        self.job, self.run = job, run
+        self._output = delivery.path(job.output)
+        self._began = time.monotonic()
+        self._decided = threading.Lock()
+        self._files: dict[str, bytes] = {}
+
+    def abandon(self, reason: str, *, make_up: bool = False) -> Run | None:
+        """The failed run, or None if it is too late for that. The thread ends at its next look at `stop`."""
+        if not self._decided.acquire(blocking=False):
+            return None
+        self.stop.set()
+        return replace(self.failed(reason), make_up=make_up and self.run.trigger == "schedule")
+
+    def failed(self, reason: str) -> Run:
+        text = reason.encode(errors="replace").decode().replace("\n", " | ")
+        short = text if len(text) <= _REASON_CHARACTERS else f"{text[:_REASON_CHARACTERS]}..."
+        return replace(self.run, state="failed", reason=short, duration_s=self._elapsed_s())
+
+    def work(self) -> Run | None:
+        """How the run ended, or None if it was abandoned."""
+        try:
+            try:
+                return self._publish(self._clear(load_market(self.job.market)), self._output)
+            except _AbandonedError:
+                raise
+            except Exception as error:
+                return self._keep_evidence(self._explain(error))
+        except _AbandonedError:
+            return None
+        finally:
+            self._files = {}
+
+    def _clear(self, market: Market[Any, Any]) -> Run:
+        case = self._read(market, Path(self.run.input))
+        # An output that cannot be written should fail now, not after ten minutes of search.
+        self._output.parent.mkdir(parents=True, exist_ok=True)
+        self._enter("clearing")
+        result = market.clear(case, self.control(self.job.time_limit_s))
+        self._enter("writing")
+        self._files |= market.result_files(case, result)
+        if (reason := market.failure(result)) is not None:
+            raise SolveError(reason)
+        return replace(self.run, state="succeeded", summary=market.summarise(result))
+
+    def _read(self, market: Market[Any, Any], path: Path) -> Any:
+        """The copy is taken before and after, so that the one that is kept is what was cleared."""
+        self._enter("reading")
+        folders.check_exists(path)
+        copy = folders.copy_of(paths := market.inputs(path))
+        self._files = {f"input/{name}": content for name, content in copy.items()}
+        self._enter("reading")
+        case = market.read(path)
+        if folders.copy_of(paths) != copy:
+            raise InputError(Fault(str(path), "changed while it was read", "write it elsewhere, then move it here"))
+        return case
+
+    def _explain(self, error: Exception) -> str:
+        if isinstance(error, InputError | SolveError | OSError):
+            return str(error)
+        log.error("job_crashed", name=self.job.name, exc_info=error)
+        return f"{type(error).__name__}: {error}"
+
+    def _keep_evidence(self, reason: str) -> Run:
+        """A failed run's folder has another name, so that a folder under the usual one is always a result."""
+        if self._files:
+            self._files["reason.txt"] = f"{reason}\n".encode(errors="replace")
+            try:
+                return self._publish(self.failed(reason), self._output.with_name(f"{self._output.name}.failed"))
+            except OSError as error:
+                log.warning("job_evidence_lost", name=self.job.name, error=str(error))
+        self._claim()
+        return self.failed(reason)
+
+    def _publish(self, run: Run, wanted: Path) -> Run:
+        def label(folder: Path) -> bytes:
+            written = replace(run, output=str(folder))
+            return pretty_json(RunFile(version=release, name=self.job.name, market=self.job.market, run=written))
+
+        self._enter("writing")
+        release = version("aofd")
+        with folders.draft(wanted, self._files) as draft:
+            run = replace(run, duration_s=self._elapsed_s())
+            self._claim()
+            try:
+                return replace(run, output=str(folders.publish(draft, wanted, label)))
+            except Exception:
+                self._decided.release()
+                raise
+
+    def _claim(self) -> None:
+        if not self._decided.acquire(blocking=False):
+            raise _AbandonedError
+
+    def _enter(self, stage: str) -> None:
+        self.control().report(stage)
+        if self.stop.is_set():
+            raise _AbandonedError
+
+    def _elapsed_s(self) -> float:
+        return round(time.monotonic() - self._began, 3)
