@@ -64,7 +64,7 @@ class Credentials:
 class Client(aiomqtt.Client):
     """aiomqtt's client, with what a real-time sender needs of the paho client inside it."""
 
-    _receiving = False
+    _receiving = _connecting = _aborted = False
 
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Queue a message at QoS 0, which is never sent again on a later connection."""
@@ -99,19 +99,24 @@ class Client(aiomqtt.Client):
 
     def abort(self) -> None:
         """Drop the connection and all that is unsent, in the kernel too. The broker publishes the will."""
+        self._aborted = True
+        if self._connecting:
+            return
         if isinstance(connection := self._client.socket(), socket.socket):
             with contextlib.suppress(OSError):
                 connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _NO_LINGER)
         self._client._sock_close()
         if not self._disconnected.done():
             self._disconnected.set_result(None)
-        elif not self._disconnected.cancelled():
-            self._disconnected.exception()  # Or asyncio reports it as never retrieved.
+        for outcome in (self._connected, self._disconnected):
+            if outcome.done() and not outcome.cancelled():
+                outcome.exception()  # Or asyncio reports it as never retrieved.
 
-    async def lost(self) -> None:
-        """Raise `MqttError` when the connection ends."""
-        await asyncio.wait([self._disconnected])
-        raise aiomqtt.MqttError("the connection was lost")
+    async def lost(self, within_s: float | None = None) -> None:
+        """Raise `MqttError` when the connection ends, or return if it outlasts this time."""
+        await asyncio.wait([self._disconnected], timeout=within_s)
+        if self._disconnected.done():
+            raise aiomqtt.MqttError("the connection was lost")
 
     async def until(self, event: asyncio.Event) -> None:
         """Wait for the event or the end of the connection, which sets it."""
@@ -137,6 +142,20 @@ class Client(aiomqtt.Client):
     async def answered(self, topic: str) -> None:
         """Ping, and raise `MqttError` if no answer comes in time."""
         await self._wait_for(self.ping(topic), None)
+
+    def _client_connect(self) -> None:
+        # This runs in a thread, which goes on after the task that waits for it has been cancelled.
+        self._connecting = True
+        try:
+            if not self._aborted:
+                super()._client_connect()
+        finally:
+            self._loop.call_soon_threadsafe(self._end_connecting)
+
+    def _end_connecting(self) -> None:
+        self._connecting = False
+        if self._aborted:
+            self.abort()
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         self._receiving = True

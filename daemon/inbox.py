@@ -88,7 +88,7 @@ class Inbox:
             self._charge(sender, payload, retained, 0.0)
         else:
             # An undated demand from a backlog would pass for a fresh one. A limit from it may be a cut, and counts.
-            stored = retained or (kind == "demand" and self._link.lagging)
+            stored = retained or (kind == "demand" and self._link.lags(area))
             self._charge(sender, payload, retained, self._take(sender, topic, payload, stored))
 
     def receive_stray(self, topic: str, payload: bytes, retained: bool) -> None:

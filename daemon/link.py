@@ -1,12 +1,13 @@
 """The daemon's connections to the broker, made anew after every failure.
 
-Outputs have a connection of their own, so that no backlog of inputs can delay a correction. Inputs are subscribed
-to area by area, so that one area's flood can be stopped at the broker. That leaves messages from unknown areas,
-which a third connection looks out for when it can.
+Outputs have a connection of their own, and so have each area's inputs. A connection is a queue, and only thus can
+one area's flood be kept from delaying a correction or another area's demand. That leaves messages from unknown
+areas, which one more connection looks out for when it can.
 """
 
 import asyncio
 import contextlib
+import math
 import random
 import secrets
 from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
@@ -30,7 +31,8 @@ Receiver = Callable[[str, bytes, bool], None]
 """Takes a topic without the prefix, a payload, and whether the broker had it stored."""
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 4.0
-_PING_EVERY_S = 0.5
+_PING_EVERY_S = 1.0
+_SUBSCRIBING_AT_ONCE = 4
 _LEAST_LAG_S = 2.0
 _STRAY_PAUSE_S = 30.0
 
@@ -63,18 +65,20 @@ class Link:
         self._retained: dict[str, bytes] = {}
         self._areas: frozenset[str] = frozenset()
         self._areas_changed = asyncio.Event()
-        self._read_up_to = 0.0
+        self._read_up_to: dict[str, float] = {}
+        self._subscribing = asyncio.Semaphore(_SUBSCRIBING_AT_ONCE)
         self._leaving = False
         self.connected = False
 
-    @property
-    def lagging(self) -> bool:
-        """Whether inputs now being read may have waited long, as after a freeze of the broker or of this process."""
-        return self._clock.monotonic() - self._read_up_to > max(self._period_s, _LEAST_LAG_S) + _PING_EVERY_S
+    def lags(self, area: str) -> bool:
+        """Whether what is now read from an area may have waited long, as after a freeze here or of the broker."""
+        waited_s = self._clock.monotonic() - self._read_up_to.get(area, math.inf)
+        return waited_s > max(self._period_s, _LEAST_LAG_S) + _PING_EVERY_S
 
     @property
     def current(self) -> bool:
-        return self.connected and not self.lagging
+        """Connected, and not behind with most areas. One area's backlog is its own affair."""
+        return self.connected and 2 * sum(map(self.lags, self._read_up_to)) <= len(self._read_up_to)
 
     def listen_to(self, areas: Collection[str]) -> None:
         self._areas = frozenset(areas)
@@ -155,24 +159,19 @@ class Link:
         credentials = await asyncio.to_thread(broker.Credentials, self._settings)
         topic, payload = self._offline(0)
         will = aiomqtt.Will(self._full(topic), payload, qos=1, retain=True)
-        async with (
-            self._connection("out", listener.on_peer, credentials, will) as output,
-            self._connection("in", listener.on_input, credentials) as inputs,
-            asyncio.TaskGroup() as tasks,
-        ):
+        async with self._connection("out", listener.on_peer, credentials, will) as output, asyncio.TaskGroup() as tasks:
             try:
                 output.limit_delay(max(self._period_s, 0.5))
-                self._output, self._read_up_to = output, self._clock.monotonic()
-                for watch in (output.lost(), inputs.lost(), self._keep_asking(output), self._keep_asking(inputs)):
-                    tasks.create_task(watch)
+                self._output = output
+                tasks.create_task(output.lost())
+                tasks.create_task(self._keep_asking(output))
+                tasks.create_task(self._follow_areas(listener, credentials, tasks, subscribed := asyncio.Event()))
                 tasks.create_task(self._watch_strays(listener.on_stray, credentials, looking := asyncio.Event()))
-                subscribed = await self._subscribe_areas(inputs, frozenset(), listener)
+                await subscribed.wait()
                 await looking.wait()
                 await self._subscribe(output, *listener.peer_topics)
                 self._set_connected(True, listener)
-                while True:
-                    await self._areas_changed.wait()
-                    subscribed = await self._subscribe_areas(inputs, subscribed, None)
+                await asyncio.Future()
             finally:
                 self._output = None
                 self._set_connected(False, listener)
@@ -202,14 +201,14 @@ class Link:
         finally:
             client.abort()
 
-    async def _keep_asking(self, client: broker.Client) -> None:
+    async def _keep_asking(self, client: broker.Client, area: str | None = None) -> None:
+        """Raise `MqttError` when the broker stops answering. An answer shows how far an area's inputs are read."""
         while True:
             asked = self._clock.monotonic()
             await client.answered(self._ping_topic)
-            if client is not self._output:
-                self._read_up_to = asked
-            if not self.lagging or client is self._output:
-                await self._clock.sleep(_PING_EVERY_S)
+            if area is not None:
+                self._read_up_to[area] = asked
+            await client.lost(asked + _PING_EVERY_S - self._clock.monotonic())
 
     async def _subscribe(self, client: broker.Client, *topics: str) -> None:
         """Subscribe, and wait for the retained messages."""
@@ -218,19 +217,50 @@ class Link:
             raise aiomqtt.MqttError(f"the broker refuses a subscription to {', '.join(map(self._full, topics))}")
         await client.answered(self._ping_topic)
 
-    async def _subscribe_areas(
-        self, client: broker.Client, subscribed: frozenset[str], listener: Listener | None
-    ) -> frozenset[str]:
-        """One at a time, since brokers drop retained messages when too many wait for one client."""
-        self._areas_changed.clear()
-        wanted = self._areas
-        for area in sorted(subscribed - wanted):
-            await client.unsubscribe(self._full(f"in/{area}/#"))
-        for area in sorted(wanted - subscribed):
-            await self._subscribe(client, f"in/{area}/#")
-            if listener is not None:
-                await listener.digested()
-        return wanted
+    async def _follow_areas(
+        self, listener: Listener, credentials: broker.Credentials, tasks: asyncio.TaskGroup, subscribed: asyncio.Event
+    ) -> None:
+        """Keep a reader for each area that is listened to. Ending one also discards its backlog in the broker."""
+        readers: dict[str, asyncio.Task[None]] = {}
+        ready: set[str] = set()
+
+        def on_ready(area: str) -> None:
+            ready.add(area)
+            self._areas_changed.set()
+
+        while True:
+            self._areas_changed.clear()
+            for area in readers.keys() - self._areas:
+                readers.pop(area).cancel()
+            for area in sorted(self._areas - readers.keys()):
+                readers[area] = tasks.create_task(self._read_area(area, listener, credentials, on_ready))
+            if ready >= self._areas:
+                subscribed.set()
+            await self._areas_changed.wait()
+
+    async def _read_area(
+        self, area: str, listener: Listener, credentials: broker.Credentials, on_ready: Callable[[str], None]
+    ) -> None:
+        """A failure while connecting fails the whole session. A later one concerns this area alone."""
+        self._read_up_to[area] = self._clock.monotonic()
+        try:
+            while True:
+                try:
+                    async with self._connection(f"in-{area}", listener.on_input, credentials) as client:
+                        # A few at a time, or all areas' retained lists would wait in memory together.
+                        async with self._subscribing:
+                            self._read_up_to[area] = self._clock.monotonic()
+                            await self._subscribe(client, f"in/{area}/#")
+                            await listener.digested()
+                        on_ready(area)
+                        await self._keep_asking(client, area)
+                except aiomqtt.MqttError as error:
+                    if not self.connected:
+                        raise
+                    await self._clock.sleep(_FIRST_RETRY_S + min(self._period_s, 1.0) * random.random())
+                    log.warning("area_connection_lost", area=area, error=str(error))
+        finally:
+            self._read_up_to.pop(area, None)
 
     async def _watch_strays(self, receive: Receiver, credentials: broker.Credentials, looking: asyncio.Event) -> None:
         """This connection gets every flood in full, so it is dropped for a while when one comes."""

@@ -143,7 +143,7 @@ class Daemon:
         self._recorder: Recorder | None = None
         if config.recording is not None:
             self._recorder = Recorder(
-                config.recording, self.instance, self._intake, clock.now(), self._recording_failed
+                config.recording, self.instance, self._intake, clock.now(), self._recording_failed, self.cycle_idle.wait
             )
         self._link = Link(config.mqtt, self.instance, period_s, clock, metrics)
         self._election = Election(self.instance, saved.term, self._role_changed)

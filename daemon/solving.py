@@ -1,19 +1,20 @@
 """Solving off the event loop, with one retry from cold, and without ever waiting past a deadline."""
 
 import asyncio
-import contextlib
+import itertools
 import queue
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from typing import Protocol
 
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from daemon.clock import Clock
 from optimiser.activation.result import CycleResult
 from optimiser.activation.snapshot import Snapshot
 from optimiser.errors import SolveError
+from optimiser.highs import OutOfTimeError
 
 MAX_THREADS = 8
 """A thread cannot be killed. With this many hung, no more are started and the daemon reports itself unhealthy."""
@@ -35,70 +36,90 @@ class Solved(Struct, frozen=True):
 
 
 class _Worker(threading.Thread):
-    """One solver, and the only thread that touches it."""
+    """One solver, and the only thread that touches it. After any failure but a time-out it is not used again."""
 
     def __init__(self, make_solver: Callable[[], CycleSolver]) -> None:
         super().__init__(name="solver", daemon=True)
         self._make_solver = make_solver
-        self.requests: queue.SimpleQueue[tuple[Snapshot, float, Future[Solved]] | None] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[tuple[Snapshot, float, Future[Solved]] | None] = queue.SimpleQueue()
+        self.busy = self.retired = False
         self.start()
+
+    def ask(self, snapshot: Snapshot, budget_s: float) -> asyncio.Future[Solved]:
+        self.busy = True
+        answer: Future[Solved] = Future()
+        answer.set_running_or_notify_cancel()
+        self._requests.put((snapshot, budget_s, answer))
+        return asyncio.wrap_future(answer)
+
+    def retire(self) -> None:
+        self.retired = True
+        self._requests.put(None)
 
     def run(self) -> None:
         solver = None
-        while request := self.requests.get():
+        while request := self._requests.get():
             snapshot, budget_s, answer = request
-            if answer.set_running_or_notify_cancel():
-                try:
-                    solver = solver or self._make_solver()
-                    answer.set_result(Solved(solver.solve(snapshot, budget_s), dict(solver.durations_s)))
-                except SolveError as error:
-                    answer.set_result(Solved(None, errors=(str(error),)))
-                except Exception as error:
-                    # Whatever goes wrong in a solve, the areas are owed their fallback.
-                    answer.set_result(Solved(None, errors=(f"{type(error).__name__}: {error}",)))
+            try:
+                solver = solver or self._make_solver()
+                solved = Solved(solver.solve(snapshot, budget_s), dict(solver.durations_s))
+            except Exception as error:
+                # Whatever goes wrong in a solve, the areas are owed their fallback.
+                solved = Solved(None, errors=(str(error) if isinstance(error, SolveError) else repr(error),))
+                if not isinstance(error, OutOfTimeError):
+                    self.retire()
+            self.busy = False
+            answer.set_result(solved)
 
 
 class Solving:
+    """A solver that was only too slow is kept. Were it dropped, a busy machine might never get a warm one again."""
+
     def __init__(self, make_solver: Callable[[], CycleSolver], clock: Clock) -> None:
         self._make_solver, self._clock = make_solver, clock
-        self._worker: _Worker | None = None
-        self._given_up: list[_Worker] = []
+        self._workers: list[_Worker] = []
 
     @property
     def exhausted(self) -> bool:
-        self._given_up = [worker for worker in self._given_up if worker.is_alive()]
-        return len(self._given_up) >= MAX_THREADS
+        return sum(worker.busy for worker in self._workers) >= MAX_THREADS
 
     async def solve(self, snapshot: Snapshot, time_s: float) -> Solved:
-        """The warm solver gets half of the time, and a new one whatever it leaves."""
+        """A new solver is started when the first fails or has used half of the time. The first result counts."""
         deadline = self._clock.monotonic() + time_s
-        first = await self._attempt(snapshot, time_s / 2)
-        if first.result is not None:
-            return first
-        second = await self._attempt(snapshot, deadline - self._clock.monotonic())
-        return Solved(second.result, second.durations_s, first.errors + second.errors)
+        self._workers = [worker for worker in self._workers if worker.busy or not worker.retired]
+        warm = next((worker for worker in self._workers if not worker.busy and not worker.retired), None)
+        if (first := warm or self._start()) is None:
+            return Solved(None, errors=(f"{MAX_THREADS} earlier solves have not ended",))
+        attempts = {(answer := first.ask(snapshot, time_s)): first}
+        # A first attempt that is itself cold would only be slowed by a second beside it.
+        await asyncio.wait([answer], timeout=time_s / 2 if warm else time_s)
 
-    def discard(self) -> None:
-        """Let the solver's thread end when it can."""
-        if self._worker is not None:
-            self._worker.requests.put(None)
-            self._given_up.append(self._worker)
-            self._worker = None
+        left_s = deadline - self._clock.monotonic()
+        if _winner(attempts) is None and left_s > 0 and (cold := self._start()):
+            attempts[cold.ask(snapshot, left_s)] = cold
+        while _winner(attempts) is None and left_s > 0 and (running := [one for one in attempts if not one.done()]):
+            await asyncio.wait(running, timeout=left_s, return_when=asyncio.FIRST_COMPLETED)
+            left_s = deadline - self._clock.monotonic()
 
-    async def _attempt(self, snapshot: Snapshot, budget_s: float) -> Solved:
-        if budget_s <= 0:
-            return Solved(None, errors=("no time was left",))
-        if self._worker is None:
-            if self.exhausted:
-                return Solved(None, errors=(f"{MAX_THREADS} earlier solves have not ended",))
-            self._worker = _Worker(self._make_solver)
-        answer: Future[Solved] = Future()
-        self._worker.requests.put((snapshot, budget_s, answer))
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(budget_s):
-                await asyncio.wrap_future(answer)
-        answered = answer.done() and not answer.cancelled()
-        solved = answer.result() if answered else Solved(None, errors=(f"no result within {budget_s:.3f} s",))
-        if solved.result is None:
-            self.discard()
-        return solved
+        winner, overdue = _winner(attempts), f"no result within {time_s:.3f} s"
+        if winner is not None:
+            self.retire(but=attempts[winner])
+        failed = itertools.takewhile(lambda one: one is not winner, attempts)
+        errors = tuple(one.result().errors[0] if one.done() else overdue for one in failed)
+        return structs.replace(Solved(None) if winner is None else winner.result(), errors=errors)
+
+    def retire(self, but: _Worker | None = None) -> None:
+        """Let the solvers' threads end when they can."""
+        for worker in self._workers:
+            if worker is not but and not worker.retired:
+                worker.retire()
+
+    def _start(self) -> _Worker | None:
+        if self.exhausted:
+            return None
+        self._workers.append(worker := _Worker(self._make_solver))
+        return worker
+
+
+def _winner(attempts: Iterable[asyncio.Future[Solved]]) -> asyncio.Future[Solved] | None:
+    return next((one for one in attempts if one.done() and one.result().result is not None), None)

@@ -8,6 +8,7 @@ import click
 from daemon.broker import Credentials
 from daemon.cli.terminal import console, printable, table
 from daemon.config import Config, read_config
+from daemon.jobs.access import read_token
 from optimiser.errors import InputError
 
 
@@ -18,6 +19,7 @@ def command(config: Path) -> None:
     checked = read_config(config)
     try:
         Credentials(checked.mqtt)
+        read_token(checked.http)
     except InputError as error:
         raise error.within(config) from None
     console().print(table(None, ["Part", "In effect"], _summary(checked)))
@@ -46,6 +48,6 @@ def _warnings(config: Config) -> Iterator[str]:
     if config.mqtt.host not in local and not config.mqtt.tls:
         yield "mqtt.tls: is off, so inputs, corrections and any password cross the network in the clear"
     if config.http.host not in local:
-        yield "http.host: is not loopback, and the HTTP server has no access control"
+        yield "http.host: is not loopback, so anyone who reaches it can read the metrics and the live page"
     if config.cycle.demand_stale_after_s < config.cycle.period_s:
         yield "cycle.demand_stale_after_s: is under a period, so a demand sent once a cycle may be stale at the gate"

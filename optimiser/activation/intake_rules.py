@@ -57,10 +57,13 @@ def check_size(payload: bytes, limit: int) -> None:
 
 def decode(payload: bytes, kind: type[Message]) -> Message:
     """Finding every fault is slow, so a large payload is refused with its first."""
+    payload = payload.removeprefix(codecs.BOM_UTF8)
     try:
         if len(payload) <= MAX_MESSAGE_BYTES:
-            return parse_json(payload, kind, strict=True, max_faults=MAX_ERRORS + 1)
-        return msgspec.json.decode(payload.removeprefix(codecs.BOM_UTF8), type=kind)
+            return parse_json(payload.decode(), kind, strict=True, max_faults=MAX_ERRORS + 1)
+        return msgspec.json.decode(payload, type=kind)
+    except UnicodeDecodeError:
+        raise RejectionError("invalid", Fault("", "the payload is not UTF-8", "send JSON in UTF-8")) from None
     except InputError as error:
         raise RejectionError("invalid", *error.faults) from None
     except (ValueError, RecursionError) as error:

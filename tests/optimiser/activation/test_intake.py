@@ -202,6 +202,7 @@ def test_any_iso_8601_time_with_an_offset_is_read(sender, time):
     [
         ("A/demand", {"mw": True, "setpoint": 1}, ["mw: ", "did you mean 'setpoint_mw'"]),
         ("A/demand", b'{"mw": 1, "mw": 2}', ["more than once"]),
+        ("A/demand", '{"mw": 1}'.encode("utf-16"), ["not UTF-8"]),
         ("A/demand", b'{"mw": Infinity}', ["mw: "]),
         ("A/demand", {"mw": 1, "time": "2025-01-01T00:00:00"}, ["not a time with an offset"]),
         ("A/demand", {"mw": 1, "elastic": {"mw": 2, "price": 15_001}}, ["elastic.mw: ", "elastic.price: "]),

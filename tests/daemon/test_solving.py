@@ -1,0 +1,50 @@
+"""Which solver is asked when. Time-outs are made by events, so that no test depends on the machine's speed."""
+
+import threading
+
+from daemon.clock import Clock
+from daemon.solving import Solving
+from optimiser.errors import SolveError
+from optimiser.highs import OutOfTimeError
+
+
+class Scripted:
+    """Solvers that take turns at one script. A result is the number of the solver that gave it."""
+
+    def __init__(self, *script):
+        self.script, self.made, self.release = list(script), 0, threading.Event()
+        self.solving = Solving(self._make, Clock())
+
+    def _make(self):
+        self.made += 1
+        number, outer = self.made, self
+
+        class Solver:
+            durations_s = {}
+
+            def solve(self, snapshot, budget_s):
+                if (step := outer.script.pop(0)) == "hang":
+                    outer.release.wait()
+                elif step != "ok":
+                    raise step("failed")
+                return number
+
+        return Solver()
+
+    async def results(self, cycles, time_s=30):
+        return [(await self.solving.solve(None, time_s)).result for _ in range(cycles)]
+
+
+async def test_a_failure_gets_one_retry_from_cold_and_its_solver_is_not_used_again():
+    assert await Scripted("ok", SolveError, "ok", "ok", SolveError, KeyError, "ok").results(5) == [1, 2, 2, None, 4]
+
+
+async def test_a_solver_that_ran_out_of_time_stays_warm_when_a_cold_one_does_no_better():
+    assert await Scripted("ok", OutOfTimeError, OutOfTimeError, "ok").results(3) == [1, None, 1]
+
+
+async def test_a_hung_solve_holds_up_no_later_cycle():
+    solvers = Scripted("hang", "ok", "ok")
+    assert await solvers.results(1, time_s=0.2) == [None]
+    assert await solvers.results(2) == [2, 2]
+    solvers.release.set()
