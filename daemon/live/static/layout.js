@@ -1,4 +1,4 @@
-// Where each area stands on the map: at its position, or else where its borders draw it.
+// Where each area stands on the map, at its position or else where its borders draw it, and how each border runs.
 
 const MOST_RADIUS = 23;
 const MOST_STRETCH = 1.6;
@@ -17,7 +17,38 @@ export function layOut(areas, borders, width, height) {
   const margin = radius + 8;
   fit(points, width, height, margin);
   separate(points, 2.7 * radius, width, height, margin);
-  return { radius, points: new Map(areas.map((area, index) => [area.id, points[index]])) };
+  const byId = new Map(areas.map((area, index) => [area.id, points[index]]));
+  return { radius, points: byId, curves: curves(borders, byId, radius) };
+}
+
+// Each border takes the flattest bow that no parallel one has, passing clear of other areas where a slight bow can.
+function curves(borders, points, radius) {
+  const taken = new Set(), obstacles = borders.length * points.size < WORK / 50 ? [...points.values()] : [];
+  return borders.map((border) => {
+    const a = points.get(border.from), b = points.get(border.to);
+    const key = (rank) => JSON.stringify([rank, ...[border.from, border.to].sort()]);
+    const bowed = (rank) => curve(a, b, 1.3 * radius * Math.ceil(rank / 2) * (rank % 2 === +(border.from < border.to) ? 1 : -1));
+    const clear = (rank) => bowed(rank).samples.every((sample) => obstacles.every((other) =>
+      other === a || other === b || Math.hypot(other.x - sample.x, other.y - sample.y) > 1.2 * radius));
+    let rank = [0, 1, 2, 3, 4].find((candidate) => !taken.has(key(candidate)) && clear(candidate)) ?? 0;
+    while (taken.has(key(rank))) rank++;
+    taken.add(key(rank));
+    return { ...border, ...bowed(rank) };
+  });
+}
+
+// A parabola whose middle lies `bow` to the side of the straight line.
+function curve(a, b, bow) {
+  const angle = Math.atan2(b.y - a.y, b.x - a.x);
+  const at = (share, aside) =>
+    ({ x: a.x + share * (b.x - a.x) - aside * Math.sin(angle), y: a.y + share * (b.y - a.y) + aside * Math.cos(angle) });
+  const control = at(0.5, 2 * bow);
+  return {
+    angle,
+    path: `M${a.x} ${a.y}Q${control.x} ${control.y} ${b.x} ${b.y}`,
+    samples: [1, 2, 3, 4, 5, 6, 7, 8, 9].map((tenths) => at(tenths / 10, (bow * tenths * (10 - tenths)) / 25)),
+    beside: (distance) => at(0.5, bow + distance),
+  };
 }
 
 // The number of borders between each pair of areas. Islands count as just beyond the furthest pair.

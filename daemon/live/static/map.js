@@ -16,10 +16,10 @@ export function drawMap(element, view, chosen) {
   const height = Math.round((box.height * width) / box.width);
   const key = JSON.stringify([view.network, width, height]);
   if (cached.key !== key) cached = { key, ...layOut(view.network.areas, view.network.borders, width, height) };
-  const { points, radius } = cached;
+  const { points, radius, curves } = cached;
   const zoom = radius / FULL_RADIUS;
 
-  const borders = curves(view.network.borders, points).map((curve) => ({ ...curve, ...view.border(curve.id) }));
+  const borders = curves.map((curve) => ({ ...curve, ...view.border(curve.id) }));
   const flowing = borders.filter(isFlowing).sort((a, b) => Math.abs(b.flow_mw) - Math.abs(a.flow_mw));
   element.setAttribute("viewBox", `0 0 ${width} ${height}`);
   element.replaceChildren(
@@ -30,24 +30,6 @@ export function drawMap(element, view, chosen) {
 }
 
 const isFlowing = (border) => Math.abs(border.flow_mw) >= LEAST_FLOW_MW;
-
-// Each border as a curve. Parallel ones bow to either side.
-function curves(borders, points) {
-  const seen = new Map();
-  return borders.map((border) => {
-    const pair = JSON.stringify([border.from, border.to].sort());
-    const rank = seen.get(pair) ?? 0;
-    seen.set(pair, rank + 1);
-    const a = points.get(border.from), b = points.get(border.to);
-    const angle = Math.atan2(b.y - a.y, b.x - a.x);
-    const bow = 32 * Math.ceil(rank / 2) * (rank % 2 ? 1 : -1) * (border.from < border.to ? 1 : -1);
-    const aside = (distance) =>
-      ({ x: (a.x + b.x) / 2 - distance * Math.sin(angle), y: (a.y + b.y) / 2 + distance * Math.cos(angle) });
-    const control = aside(2 * bow);
-    const path = `M${a.x} ${a.y}Q${control.x} ${control.y} ${b.x} ${b.y}`;
-    return { ...border, path, angle, beside: (distance) => aside(bow + distance) };
-  });
-}
 
 function drawBorder(border, zoom) {
   const { id, flow_mw: flow, hvdc, path, limit } = border;

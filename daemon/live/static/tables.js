@@ -17,7 +17,7 @@ export function figures(view) {
     figure("Netted", number(view.cycle?.netted_mw), "MW"),
     figure("Selected up / down", `${selected(1)} / ${selected(-1)}`, "MW"),
     figure("aFRR shortage", priced.length ? number(short) : "–", "MW", short >= 0.5 ? "bad" : ""),
-    figure("CBMP", prices.length ? `${number(Math.min(...prices))} to ${number(Math.max(...prices))}` : "–", "EUR/MWh"),
+    figure("CBMP, EUR/MWh", prices.length ? `${number(Math.min(...prices))} to ${number(Math.max(...prices))}` : "–", ""),
     figure("Congested borders", number(congested.length), `of ${view.network.borders.length}`),
     figure("Areas taking part", number(areas.length - view.excluded.size), `of ${view.network.areas.length}`,
       view.excluded.size ? "warning" : ""),

@@ -14,7 +14,8 @@ export function viewOf({ network, cycle, history, jobs }) {
     if (!area) return "no cycle yet";
     if (excluded.has(id)) return `excluded: ${excluded.get(id)}`;
     const price = area.cbmp == null ? "no CBMP" : `CBMP ${number(area.cbmp, 2)} EUR/MWh`;
-    return `demand ${number(area.demand_mw, 1)} MW, correction ${number(area.correction_mw, 1)} MW, ${price}`;
+    const setter = area.price_set_by ? `, set by ${area.price_set_by}` : "";
+    return `demand ${number(area.demand_mw, 1)} MW, correction ${number(area.correction_mw, 1)} MW, ${price}${setter}`;
   }
 
   return {
