@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections import Counter
+from collections.abc import Callable
 from types import TracebackType
 from typing import Self
 
@@ -12,12 +14,14 @@ from rich.live import Live
 from rich.text import Text
 
 from daemon.cli.terminal import Cell, printable, table
+from daemon.jobs.records import JobMessage
+from daemon.jobs.showing import page_row
 from optimiser.activation.messages import CycleMessage, GateInputs
 from optimiser.activation.savings import savings_eur_per_h
 
 _REDRAW_S = 0.2
 _BLOCK_WIDTH = 39
-_OTHER_LINES = 8
+_OTHER_LINES = 9
 
 
 class Tally:
@@ -43,9 +47,9 @@ class Tally:
 
 
 class Display:
-    def __init__(self, console: Console) -> None:
+    def __init__(self, console: Console, jobs: Callable[[], list[JobMessage]] = list) -> None:
         self.tally = Tally()
-        self._console = console
+        self._console, self._jobs = console, jobs
         self._live = Live(console=console, auto_refresh=False, transient=True)
         self._last: CycleMessage | None = None
         self._drawn_at = -math.inf
@@ -58,8 +62,12 @@ class Display:
 
     def __exit__(self, _kind: type[BaseException] | None, _error: object, _trace: TracebackType | None) -> None:
         self._live.stop()
-        if self._last is not None:
-            self._console.print(self._picture(self._last))
+        if self._last is None:
+            return
+        if jobs := [page_row(job) for job in self._jobs()]:
+            rows = [(job.market, job.state, job.duration_s, job.summary) for job in jobs]
+            self._console.print(table(None, ("Example job", "State", "Seconds", "Result"), rows))
+        self._console.print(self._picture(self._last))
 
     def show(self, inputs: GateInputs, message: CycleMessage) -> None:
         self.tally.add(inputs, message)
@@ -90,7 +98,9 @@ class Display:
         for block in blocks:
             block.box, block.show_edge, block.padding = box.SIMPLE_HEAD, False, (0, 0, 0, 1)
         units = Text("MW and EUR/MWh. A positive correction is an export.", "dim")
-        return Group(Columns(blocks, padding=(0, 3)), units, self._headline(message), Text(str(self.tally)))
+        counts = Counter(job.state for job in self._jobs())
+        jobs = ["Example jobs: " + ", ".join(f"{count} {state}" for state, count in counts.items())] if counts else []
+        return Group(Columns(blocks, padding=(0, 3)), units, *jobs, self._headline(message), str(self.tally))
 
 
 def _row(name: str, message: CycleMessage) -> list[Cell]:

@@ -18,9 +18,10 @@ from msgspec import Struct
 from rich.console import Console
 
 from daemon.cli.terminal import printable
-from daemon.config import PASSWORD_VARIABLE, Config, HttpSettings, MqttSettings
+from daemon.config import PASSWORD_VARIABLE, TOKEN_VARIABLE, Config, HttpSettings, MqttSettings
 from daemon.demo.controllers import controllers
 from daemon.demo.display import Display
+from daemon.demo.jobs import example_jobs, run_each_once, states
 from daemon.demo.scenario import Scenario
 from daemon.embedded import HOST, embedded_broker
 from daemon.logs import configure_logging
@@ -39,19 +40,26 @@ class Plan(Struct, frozen=True):
     mqtt_port: int | None
     http_port: int | None
     record: Path | None
+    jobs: bool
 
 
 def run_demo(config: Config, scenario: Scenario, plan: Plan, console: Console) -> None:
     """Only the network, the `[cycle]` table and the prefix are taken from the configuration."""
-    os.environ.pop(PASSWORD_VARIABLE, None)  # It is meant for another broker.
+    for secret in (PASSWORD_VARIABLE, TOKEN_VARIABLE):
+        os.environ.pop(secret, None)  # They are meant for a real deployment.
     http = HttpSettings(HOST, _port(plan.http_port, HttpSettings().port, "--http-port"))
     recording = None
     if plan.record is not None:
         plan.record.mkdir(parents=True, exist_ok=True)
         recording = RecordingSettings(str(plan.record.absolute()))
-    with _broker(_port(plan.mqtt_port, MqttSettings().port, "--mqtt-port")) as port:
+    with (
+        _broker(_port(plan.mqtt_port, MqttSettings().port, "--mqtt-port")) as port,
+        example_jobs() if plan.jobs else contextlib.nullcontext(()) as jobs,
+    ):
         mqtt = MqttSettings(HOST, port, config.mqtt.prefix, instance="demo")
-        own = Config(config.network, mqtt=mqtt, cycle=config.cycle, http=http, state=None, recording=recording)
+        own = Config(
+            config.network, mqtt=mqtt, cycle=config.cycle, http=http, state=None, recording=recording, jobs=jobs
+        )
         _run(_whole_loop(own, scenario, plan, console), "error")
 
 
@@ -74,10 +82,12 @@ async def _whole_loop(config: Config, scenario: Scenario, plan: Plan, console: C
         _say(console, *scenario.notes, *_addresses(config, daemon.http_port))
         await daemon.ready()
         async with controllers(scenario.areas, config):
-            with Display(console) as display:
+            with Display(console, lambda: states(daemon.jobs)) as display:
                 display.show(*await _first_full_cycle(ended))
-                while display.tally.cycles != plan.cycles:
-                    display.show(*await ended.get())
+                async with asyncio.TaskGroup() as group:
+                    group.create_task(run_each_once(daemon.jobs))
+                    while display.tally.cycles != plan.cycles:
+                        display.show(*await ended.get())
 
 
 async def _first_full_cycle(ended: asyncio.Queue[tuple[GateInputs, CycleMessage]]) -> tuple[GateInputs, CycleMessage]:
@@ -124,7 +134,7 @@ def _broker(port: int) -> Iterator[int]:
 
 
 def _run(work: Coroutine[Any, Any, None], log_level: str) -> None:
-    """Until the work ends, or Ctrl-C or SIGTERM ends it in good order."""
+    """Until the work ends, or Ctrl-C, SIGTERM or the closing of the terminal ends it in good order."""
     # As in `aofd run`: the solver's thread must not wait long for the interpreter, nor for the garbage collector.
     sys.setswitchinterval(0.0005)
     gc.freeze()
@@ -132,7 +142,8 @@ def _run(work: Coroutine[Any, Any, None], log_level: str) -> None:
     with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         loop = runner.get_loop()
         task = loop.create_task(work)
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: task.done() or loop.call_soon_threadsafe(task.cancel))
+        for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
+            if signal.getsignal(number) is not signal.SIG_IGN:  # As under nohup.
+                signal.signal(number, lambda *_: task.done() or loop.call_soon_threadsafe(task.cancel))
         with contextlib.suppress(asyncio.CancelledError):
             loop.run_until_complete(task)

@@ -14,6 +14,7 @@ from tests.daemon.harness import PATIENCE_S, Probe, listening, toml, wait_until
 from tests.support import AOFD, aofd, published
 
 ANY_PORTS = ("--mqtt-port", "0", "--http-port", "0")
+BARE = (*ANY_PORTS, "--no-jobs")
 PAIR = {
     "areas": [{"id": "A", "eic": "10YAT-APG------L", "region": "R"}, {"id": "B", "region": "R"}],
     "regions": [{"id": "R"}],
@@ -90,10 +91,18 @@ def test_the_demo_runs_with_its_usual_ports_taken_stops_at_ctrl_c_and_leaves_not
         assert list(demo.home.iterdir()) == []
 
 
+def test_even_a_single_cycle_comes_with_a_job_of_each_clearing_whose_files_are_removed(tmp_path, pair):
+    with Demo(tmp_path, pair, "--cycles", 1, "--period", 0.5, *ANY_PORTS) as demo:
+        assert demo.ending() == (0, [])
+        for market in ("reserve-capacity", "day-ahead", "capacity-auction", "mfrr"):
+            demo.find(f"{market} +succeeded")
+        assert list(demo.home.iterdir()) == []
+
+
 def test_the_controllers_follow_their_corrections(tmp_path, pair):
     """Netting covers all of A's demand and B's surplus, so both setpoints turn back towards zero."""
     port, demands = free_port(), [*steady(tmp_path, "A", 50), *steady(tmp_path, "B", -50)]
-    with Demo(tmp_path, pair, *demands, "--period", 0.2, "--mqtt-port", port, "--http-port", 0) as demo:
+    with Demo(tmp_path, pair, *demands, "--period", 0.2, "--mqtt-port", port, "--http-port", 0, "--no-jobs") as demo:
         assert demo.ports()[0] == port
         with Probe(port) as probe:
             probe.wait("correction/A", mw=-50)
@@ -107,7 +116,7 @@ def test_the_controllers_follow_their_corrections(tmp_path, pair):
 def test_the_totals_count_the_cycles_asked_for_and_a_recording_replays(tmp_path, pair):
     """90 MW netted for a cycle of 0.4 s is 0.01 MWh."""
     demands = [*steady(tmp_path, "A", 90), *steady(tmp_path, "B", -90)]
-    done = aofd("demo", pair, *demands, "--cycles", 4, "--period", 0.4, "--record", tmp_path / "log", *ANY_PORTS)
+    done = aofd("demo", pair, *demands, "--cycles", 4, "--period", 0.4, "--record", tmp_path / "log", *BARE)
     assert done.returncode == 0, done.stderr
     fallbacks, netted_mwh = re.search(r"\n4 cycles, (\d) in fallback: ([\d.]+) MWh netted", done.stdout).groups()
     assert float(netted_mwh) == pytest.approx(0.01 * (4 - int(fallbacks)))
@@ -118,7 +127,7 @@ def test_the_totals_count_the_cycles_asked_for_and_a_recording_replays(tmp_path,
 def test_a_published_merit_order_and_demand_series_are_played(tmp_path):
     bids, series = published("picasso/merit-order-2025-01-01.xml"), published("germany/afrr-setpoint-1s-2025-05-01.csv")
     first_minutes = {float(line.split(",")[1]) for line in series.read_text().splitlines()[1:120]}
-    with Demo(tmp_path, "--bids", bids, "--demand", f"AMP={series}", "--period", 0.5, *ANY_PORTS) as demo:
+    with Demo(tmp_path, "--bids", bids, "--demand", f"AMP={series}", "--period", 0.5, *BARE) as demo:
         demo.find("Bids: 1,709 from the file")
         with Probe(demo.ports()[0], ["cycle", "in/TNG/bids/#"]) as probe:
             assert full_cycle(probe)["areas"]["AMP"]["demand_mw"] in first_minutes
