@@ -79,6 +79,15 @@ class Model:
         self._quadratic = len(entries) > 0
         accepted(self.highs.passHessian(size, len(entries), HessianFormat.kTriangular, starts, indices, entries))
 
+    def add_columns(self, upper: Floats, cost: Floats, rows: Indices) -> Indices:
+        """Append columns from zero to `upper`, each with a 1 in one row, and return their indices."""
+        first, count = len(self.cost), len(cost)
+        lower, starts = np.zeros(count), np.arange(count)
+        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+        self.cost = np.append(self.cost, cost)
+        accepted(self.highs.addCols(count, cost, lower, upper, count, starts, rows, np.ones(count)))
+        return first + starts
+
     def add_rows(
         self, count: int, lower: ArrayLike, upper: ArrayLike, rows: ArrayLike, columns: ArrayLike, values: ArrayLike
     ) -> Indices:
