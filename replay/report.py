@@ -192,5 +192,5 @@ def _closed(values: Floats) -> Floats:
 
 
 def _duration(seconds: float) -> str:
-    unit, length_s = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
+    unit, length_s = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 600 else ("s", 1)
     return f"{seconds / length_s:.3g} {unit}"

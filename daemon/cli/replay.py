@@ -140,6 +140,8 @@ def command(
         summary = run(log, configuration_at(base), progress=progress, **options)
     if as_json:
         sys.stdout.buffer.write(pretty_json(summary))
+        for remark in tables.remarks(summary):
+            errors.print(warning(remark), soft_wrap=True)
     else:
         _show(summary)
     if summary.verification and summary.verification.differing_cycles:

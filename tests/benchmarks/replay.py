@@ -83,11 +83,11 @@ def speed(folder, cycles):
 
 
 def memory(folder, cycles):
-    """The peak of the command, with every output, on a log and on one four times as long."""
+    """The peak of the command, with every output, on a log and on one eight times as long."""
     workload = Workload()
     config = write_config(folder / "aofd.toml", msgspec.to_builtins(workload.network))
     outputs = ["--out", "cycles.csv", "--quarter-hours", "quarters.csv", "--report", "report.html"]
-    for length in (cycles, 4 * cycles):
+    for length in (cycles // 4, 2 * cycles):
         log = write_log(folder / "log.jsonl", messages(workload, length))
         subprocess.run(
             [*AOFD, "replay", log, "--config", config, *outputs], cwd=folder, capture_output=True, check=True

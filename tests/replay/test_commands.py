@@ -98,6 +98,13 @@ def test_a_log_of_messages_needs_a_configuration_and_is_never_overwritten(aofd, 
     assert (tmp_path / "log.jsonl").read_bytes() == content
 
 
+def test_a_rejected_input_is_never_passed_over_in_silence(aofd, tmp_path):
+    log = write_log(tmp_path / "log", [(0, "in/A/demand", {"mw": "5"})])
+    flags = "replay", log, "--config", write_config(tmp_path / "aofd.toml")
+    assert "1 rejected input" in aofd(*flags)[1]
+    assert "warning: 1 rejected input" in aofd(*flags, "--json")[2]
+
+
 def test_a_saved_case_solves_to_the_replayed_cycle(aofd, tmp_path):
     when = "--at", "2025-05-01 19:42:08", "--timezone", "Europe/Berlin"
     code, printed, _ = aofd("explain", *EXAMPLE, *when, "--save-case", "case.json")
