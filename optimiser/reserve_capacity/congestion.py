@@ -6,8 +6,9 @@ from optimiser.arrays import Floats, Indices, Mask
 from optimiser.highs import INF, OutOfTimeError
 from optimiser.reserve_capacity.formulation import Formulation
 from optimiser.reserve_capacity.grid import TOLERANCE_MW
+from optimiser.reserve_capacity.parts import TOLERANCE_EUR
 from optimiser.reserve_capacity.routing import least_flow
-from optimiser.reserve_capacity.searching import TOLERANCE_EUR, minimise
+from optimiser.reserve_capacity.searching import minimise
 from optimiser.reserve_capacity.steps import Run, Solved
 
 MARKUP_EUR_PER_MW = 0.1

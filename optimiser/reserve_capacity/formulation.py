@@ -12,7 +12,7 @@ from optimiser.highs import INF, Problem
 from optimiser.reserve_capacity import cuts
 from optimiser.reserve_capacity.book import Book, Limited
 from optimiser.reserve_capacity.case import Config
-from optimiser.reserve_capacity.grid import Grid, Limits
+from optimiser.reserve_capacity.grid import TOLERANCE_MW, Grid, Limits
 from optimiser.reserve_capacity.programme import Programme
 
 
@@ -103,7 +103,7 @@ def formulate(config: Config, grid: Grid, book: Book, control: Control) -> Formu
         _relaxation(layout, grid.zones.min_mw, config.penalty_relax_prod_min_bidding_zone),
         _relaxation(layout, grid.macro_areas.min_mw, config.penalty_relax_prod_min_macro_area),
     )
-    _demand(layout, grid, book, steps, flow, config.czc_step or 1.0, relaxations[0].columns)
+    _demand(layout, grid, book, steps, flow, config.czc_step, relaxations[0].columns)
     area_rows = np.concatenate(
         [
             _area_limits(layout, grid.zones, book, steps, relaxations[1].columns),
@@ -229,14 +229,27 @@ def _relaxation(layout: _Layout, required_mw: Floats, penalty: float) -> Relaxat
 
 
 def _demand(
-    layout: _Layout, grid: Grid, book: Book, steps: Indices, flow: Indices, flow_unit_mw: float, penalty: Indices
+    layout: _Layout, grid: Grid, book: Book, steps: Indices, flow: Indices, czc_step: float | None, penalty: Indices
 ) -> None:
-    """Rule 1: bids + imports - exports + penalty >= demand."""
-    rows = layout.rows(grid.demand_mw.size, grid.demand_mw.ravel())
-    layout.terms(rows[book.points.cell], steps, book.points.step_mw)
-    layout.terms(rows[grid.lines.importer], flow, flow_unit_mw)
-    layout.terms(rows[grid.lines.exporter], flow, -flow_unit_mw)
-    layout.terms(rows, penalty.ravel())
+    """Rule 1: bids + imports - exports + penalty >= demand. With a `czcStep`, once more with the demand rounded."""
+
+    def balance(cells: Indices, required_mw: Floats, weight: Floats) -> None:
+        row_of = np.full(grid.demand_mw.size, -1)
+        row_of[cells] = layout.rows(len(cells), required_mw[cells])
+        layout.terms(row_of[cells], penalty.ravel()[cells], weight[cells])
+        for cell, columns, mw in (
+            (book.points.cell, steps, book.points.step_mw),
+            (grid.lines.importer, flow, np.full(flow.shape, czc_step or 1.0)),
+            (grid.lines.exporter, flow, np.full(flow.shape, -(czc_step or 1.0))),
+        ):
+            kept = row_of[cell] >= 0
+            layout.terms(row_of[cell][kept], columns[kept], mw[kept])
+
+    demand_mw = grid.demand_mw.ravel()
+    balance(np.arange(len(demand_mw)), demand_mw, np.ones(len(demand_mw)))
+    if czc_step:
+        needed_mw, weight = cuts.rounding(demand_mw, cuts.zone_grains(grid, book, czc_step))
+        balance((needed_mw > demand_mw + TOLERANCE_MW).nonzero()[0], needed_mw, weight)
 
 
 def _area_limits(layout: _Layout, limits: Limits, book: Book, steps: Indices, penalty: Indices) -> Indices:

@@ -1,7 +1,8 @@
-"""Solving one step's MILP: each independent part by itself, to a gap that widens with time."""
+"""Solving one step's MILP: its independent parts apart (3.3), to a gap that may widen as the search runs (8.2)."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,11 +10,16 @@ import numpy as np
 
 from optimiser.arrays import Floats, Indices
 from optimiser.control import Control
-from optimiser.highs import search
+from optimiser.highs import OutOfTimeError
 from optimiser.highs.milp import relative_gap
+from optimiser.reserve_capacity.parts import TOLERANCE_EUR, Part
 from optimiser.reserve_capacity.programme import Programme
 
-TOLERANCE_EUR = 1e-4
+_FIRST_WIDTH = 4
+_WIDER = (8, 12, 6, 16, 10, 24, 48)
+# Sweeps go on while the last one closed this share of the gap.
+_WORTHWHILE = 0.02
+_SWEEPS_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -27,62 +33,129 @@ class Goal:
 
 
 class Outcome(NamedTuple):
-    """`values` is None if time ran out before there was a solution."""
+    """`values` is None if the time ran out before there was a solution."""
 
     values: Floats | None
     bound: float
     reached: bool
 
 
-@dataclass
-class _Part:
-    columns: Indices
-    programme: Programme
-    values: Floats | None
-    bound: float = -math.inf
+def minimise(
+    programme: Programme,
+    goal: Goal,
+    control: Control,
+    start: Floats | None = None,
+    *,
+    bound: float = -math.inf,
+    around: Indices | None = None,
+) -> Outcome:
+    """Improve on a feasible `start` and a known `bound`. With `around`, only in the parts that hold those columns."""
+    values = programme.lower.copy() if start is None else start.copy()
+    parts = []
+    for columns, part in _split(programme, values, around, control):
+        parts.append(Part(columns, part, None if start is None else start[columns], goal.seed))
+        values[columns] = 0
+    state = _Search(parts, float(programme.cost @ values), bound, goal, control)
+    with suppress(OutOfTimeError):
+        state.run()
+    for each in parts:
+        if each.values is None:
+            return Outcome(None, state.bound, False)
+        values[each.columns] = each.values
+    return Outcome(values, state.bound, state.reached(state.objective, state.bound))
+
+
+def _split(
+    programme: Programme, values: Floats, around: Indices | None, control: Control
+) -> list[tuple[Indices, Programme]]:
+    """The columns of each part, and its programme. Small parts come first, and those with no integers as one."""
+    free = (programme.lower < programme.upper).nonzero()[0]
+    whole = programme.restricted(free, values)
+    label = whole.part_of_each_column()
+    wanted = np.isin(label, label if around is None else label[np.isin(free, around)])
+    label[np.bincount(label, whole.integer)[label] == 0] = -1
+    parts = []
+    for each in np.unique(label[wanted]):
+        control.give_way()
+        members = ((label == each) & wanted).nonzero()[0]
+        parts.append((free[members], whole.restricted(members, values[free])))
+    return sorted(parts, key=lambda part: len(part[0]))
+
+
+@dataclass(frozen=True)
+class _Search:
+    parts: list[Part]
+    held_cost: float
+    known_bound: float
+    goal: Goal
+    control: Control
 
     @property
     def objective(self) -> float:
-        return math.inf if self.values is None else float(self.programme.cost @ self.values)
+        return self.held_cost + sum(part.objective for part in self.parts)
 
+    @property
+    def bound(self) -> float:
+        return max(self.known_bound, self.held_cost + sum(part.bound for part in self.parts))
 
-def minimise(
-    programme: Programme, goal: Goal, control: Control, start: Floats | None = None, around: Indices | None = None
-) -> Outcome:
-    """Improve on a feasible `start`. With `around`, only the parts that hold any of those columns are searched."""
-    values = programme.lower.copy() if start is None else start.copy()
-    free = (programme.lower < programme.upper).nonzero()[0]
-    whole = programme.restricted(free, values)
-    part_of = whole.part_of_each_column()
-    wanted = np.ones(len(free), dtype=bool) if around is None else np.isin(part_of, part_of[np.isin(free, around)])
-    small = np.bincount(part_of, whole.integer)[part_of] == 0
-    part_of = np.where(small, -1, part_of)
-    parts = []
-    for label in np.unique(part_of[wanted]):
-        members = ((part_of == label) & wanted).nonzero()[0]
-        parts.append(
-            _Part(
-                free[members], whole.restricted(members, values[free]), None if start is None else start[free[members]]
-            )
-        )
-    values[free[wanted]] = 0
-    constant = float(programme.cost @ values)
-    parts.sort(key=lambda part: part.programme.size)
-    for index, part in enumerate(parts):
-        share = part.programme.size / sum(other.programme.size for other in parts[index:])
-        found = search(
-            part.programme.model(random_seed=goal.seed % 2**31),
-            control.within(control.remaining_s * share),
-            stage=goal.stage,
-            start=part.values,
-            enough=lambda objective, bound: relative_gap(objective, bound) <= goal.allowed_gap(),
-        )
-        part.bound = found.bound
-        if found.values is not None and found.objective < part.objective - TOLERANCE_EUR:
-            part.values = part.programme.tidy(found.values)
-    if any(part.values is None for part in parts):
-        return Outcome(None, -math.inf, False)
-    for part in parts:
-        values[part.columns] = part.values
-    bound = constant + sum(part.bound for part in parts)
-    return Outcome(values, bound, relative_gap(float(programme.cost @ values) - 1e-3, bound) <= goal.allowed_gap())
+    def reached(self, objective: float, bound: float) -> bool:
+        gap = relative_gap(objective - TOLERANCE_EUR, bound)
+        self.control.report(self.goal.stage, gap if math.isfinite(gap) else None)
+        return objective < self.goal.good_enough or gap <= self.goal.allowed_gap()
+
+    def run(self) -> None:
+        for part in self.parts:
+            self._check_time()
+            part.relax(self.control)
+        for part in self.parts:
+            if part.values is None:
+                self._check_time()
+                part.branch(self.control, lambda *_: True)
+        # The first sweep is quick and solves a small part outright, so it runs even if the gap would let it go.
+        for part in self.parts:
+            self._sweep(part, _FIRST_WIDTH, self.control, lambda: self.objective < self.goal.good_enough)
+        sweeps = self.control.within(_SWEEPS_SHARE * self.control.remaining_s)
+        for part in self.parts:
+            self._sweep_wider(part, sweeps)
+        # A part that ran out of its share gets a second turn, with the time that the others left.
+        for _ in range(2):
+            waiting = [part for part in self.parts if not part.solved]
+            while waiting and not self._done():
+                self._check_time()
+                self._branch(waiting.pop(0), waiting)
+
+    def _done(self) -> bool:
+        return self.reached(self.objective, self.bound)
+
+    def _check_time(self) -> None:
+        if self.control.over():
+            raise OutOfTimeError(self.goal.stage)
+
+    def _sweep(self, part: Part, width: int, control: Control, done: Callable[[], bool]) -> None:
+        for window in part.windows(width):
+            if part.solved or done() or control.over():
+                return
+            part.improve(window, control)
+
+    def _sweep_wider(self, part: Part, control: Control) -> None:
+        gaps = [math.inf, part.gap_eur]
+        for width in _WIDER:
+            if width < 2 * part.hours and gaps[-1] < (1 - _WORTHWHILE) * gaps[-2]:
+                self._sweep(part, width, control, self._done)
+                gaps.append(part.gap_eur)
+
+    def _branch(self, part: Part, waiting: list[Part]) -> None:
+        """The part shares the time, and the gap still allowed, with those that wait, in proportion to their gaps."""
+        waiting_gap = sum(other.gap_eur for other in waiting)
+        share = part.gap_eur / (part.gap_eur + waiting_gap)
+        others = [other for other in self.parts if other is not part]
+        other_cost = self.held_cost + sum(other.objective for other in others)
+        other_gap = sum(other.gap_eur for other in others)
+
+        def enough(objective: float, bound: float) -> bool:
+            total = other_cost + objective
+            if self.reached(total, max(self.known_bound, other_cost - other_gap + bound)):
+                return True
+            return objective - bound <= share * (self.goal.allowed_gap() * abs(total) - (other_gap - waiting_gap))
+
+        part.branch(self.control.within(share * self.control.remaining_s), enough)

@@ -13,9 +13,10 @@ from optimiser.highs.milp import relative_gap
 from optimiser.reserve_capacity import cuts
 from optimiser.reserve_capacity.formulation import Formulation
 from optimiser.reserve_capacity.grid import TOLERANCE_MW
+from optimiser.reserve_capacity.parts import TOLERANCE_EUR
 from optimiser.reserve_capacity.programme import Programme
 from optimiser.reserve_capacity.routing import route
-from optimiser.reserve_capacity.searching import TOLERANCE_EUR, Goal, minimise
+from optimiser.reserve_capacity.searching import Goal, minimise
 
 # The shares of the time left that a step may take. What it does not need goes to the next.
 _PRELIMINARY_SHARE = 0.25
@@ -58,23 +59,22 @@ class Run:
         """Search on from a solution, unless the bound from an earlier step already shows it to be good enough."""
         if known.gap <= goal.allowed_gap():
             return known
-        outcome = minimise(known.programme, goal, control, known.values)
+        outcome = minimise(known.programme, goal, control, known.values, bound=known.bound)
         assert outcome.values is not None
-        solved = Solved(known.programme, outcome.values, max(known.bound, outcome.bound))
-        if not outcome.reached and solved.gap > goal.allowed_gap():
+        if not outcome.reached:
             self.unfinished.append(goal.stage)
-        return solved
+        return Solved(known.programme, outcome.values, outcome.bound)
 
 
 def allocate(run: Run) -> Solved:
     """Steps 0 and 1."""
     if run.form.programme.upper[run.form.raised].any():
-        found = _least_raise(run, _find_penalties(run, run.share(_PRELIMINARY_SHARE), preliminary=True))
+        found = _least_raise(run, _find_penalties(run, run.share(_PRELIMINARY_SHARE)))
         control = run.share(_ALLOCATION_SHARE)
     else:
         # With no capacity to add, step 0 solves step 1 as well, so it may take the time of both.
         control = run.share(_ALLOCATION_SHARE)
-        found = _find_penalties(run, control, preliminary=False)
+        found = _find_penalties(run, control)
     solved = run.improve(found, run.goal("step 1, CZC allocation"), control)
     programme = solved.programme.with_costs(run.form.penalties, run.form.programme.cost[run.form.penalties])
     return solved._replace(values=route(run.form, programme, solved.values, run.control))
@@ -98,10 +98,10 @@ def traded(run: Run, selection: Solved) -> Floats:
     return route(form, programme, values, run.control)
 
 
-def _find_penalties(run: Run, control: Control, *, preliminary: bool) -> Solved:
+def _find_penalties(run: Run, control: Control) -> Solved:
     """Step 0, with CZC at its maximum. Returns its solution as a start for step 1."""
     form, goal = run.form, run.goal("step 0, penalties")
-    if preliminary and not form.book.bottlenecks:
+    if not form.book.bottlenecks:
         goal = replace(goal, good_enough=_cost_of_any_relaxation(form, control))
     outcome = minimise(form.programme, goal, control)
     if outcome.values is None and not run.control.over():

@@ -1,0 +1,168 @@
+"""One independent part of a MILP, and the ways to close its gap, from the cheapest to the dearest.
+
+A day's LP takes a twentieth of a second and leaves some sixty bids fractional, but branch and bound then spends
+its time on cuts and long finds no good selection. So the selection comes first, from rounding and from small
+searches over a few hours, and branch and bound is left to raise the bound.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from optimiser.arrays import Floats, Indices, Mask
+from optimiser.control import Control
+from optimiser.highs import search
+from optimiser.highs.milp import relative_gap
+from optimiser.reserve_capacity.programme import Programme
+
+TOLERANCE_EUR = 1e-4
+
+_TOLERANCE = 1e-6
+# A solution this near the LP is not worth rounding again, and a rounding that costs this much has a better way.
+_NEAR = 0.01
+# A window's work is counted in bids and nodes and not in seconds, so that equal inputs give equal results.
+_BIDS_PER_HOUR = 14
+_MAX_BIDS = 240
+_NODES = 80
+_ROUNDINGS = 12
+_ROUNDED_BIDS_PER_HOUR = 24
+
+_WITHOUT_HEURISTICS: dict[str, Any] = {
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+_HASTY: dict[str, Any] = _WITHOUT_HEURISTICS | {
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+class Part:
+    """`values` is the best solution so far, if there is one, and `bound` lies under all others."""
+
+    def __init__(self, columns: Indices, programme: Programme, start: Floats | None, seed: int) -> None:
+        self.columns = columns
+        self.programme = programme
+        self.values = start
+        self.objective = math.inf if start is None else float(programme.cost @ start)
+        self.bound = -math.inf
+        self._first_hour = int(programme.first_hour.min())
+        self.hours = int(programme.last_hour.max()) + 1 - self._first_hour
+        self._seed = seed % 2**31
+        # Flows in steps are integers as well, but they follow from the bids.
+        self._choice = programme.integer & np.isfinite(programme.upper)
+
+    @property
+    def gap_eur(self) -> float:
+        return max(0.0, self.objective - self.bound)
+
+    @property
+    def solved(self) -> bool:
+        return self.gap_eur <= _TOLERANCE
+
+    def relax(self, control: Control) -> None:
+        """Take a bound from the LP and a solution from rounding it. All other methods need this one first."""
+        model = self.programme.model(relaxed=True)
+        model.solve(control.remaining_s)
+        self.bound = self._lp_bound = model.objective()
+        self._lp_values, self._reduced_costs = model.values(), np.abs(model.reduced_costs())
+        if np.abs(self.programme.tidy(self._lp_values) - self._lp_values).max() <= _TOLERANCE:
+            self._offer(self._lp_values)
+            self.bound = self.objective
+        elif relative_gap(self.objective, self.bound) > _NEAR:
+            self._offer(self._round(control))
+
+    def windows(self, width: int) -> Iterator[range]:
+        """Spans of hours that overlap by half and cover the part."""
+        for offset in range(0, max(self.hours - width // 2, 1), width // 2):
+            yield range(self._first_hour + offset, self._first_hour + offset + width)
+
+    def improve(self, window: range, control: Control) -> None:
+        """Search the bids of some hours that lie nearest the margin, with all others held."""
+        if self.values is None:
+            return
+        programme = self.programme
+        distance = np.where(np.abs(self.values - self._lp_values) > _TOLERANCE, 0.0, self._reduced_costs)
+        touches = (programme.last_hour >= window.start) & (programme.first_hour < window.stop)
+        inside = (programme.first_hour >= window.start) & (programme.last_hour < window.stop)
+        cutoff = _nth_smallest(distance[inside & self._choice], min(_BIDS_PER_HOUR * len(window), _MAX_BIDS))
+        self._offer(self._explore(programme, touches & (distance <= cutoff), self.values, control, feasible=True))
+
+    def branch(self, control: Control, enough: Callable[[float, float], bool]) -> None:
+        """Branch and bound until `enough(objective, bound)`, without the bids that the LP shows to be dominated.
+
+        Moving a bid off its place in the LP costs at least its reduced cost. If that exceeds the whole gap, no
+        better solution does so.
+        """
+        dominated = self._choice & (self._reduced_costs > self.objective - self._lp_bound + TOLERANCE_EUR)
+        free = (~dominated).nonzero()[0]
+        held = self._lp_values if self.values is None else self.values
+        offset = float(self.programme.cost[dominated] @ held[dominated])
+        options = {} if self.values is None else _WITHOUT_HEURISTICS
+        found = search(
+            self.programme.restricted(free, held).model(random_seed=self._seed, **options),
+            control,
+            start=None if self.values is None else self.values[free],
+            enough=lambda objective, bound: enough(objective + offset, max(bound + offset, self.bound)),
+        )
+        if found.values is not None:
+            self._offer(_merged(held, free, found.values))
+            # As a distance, so that tidying the solution does not reopen a gap that was closed.
+            self.bound = max(self.bound, self.objective - (found.objective - found.bound))
+
+    def _round(self, control: Control) -> Floats | None:
+        """Make the day whole a few hours at a time, with the earlier hours held and the later ones still an LP."""
+        programme, values = self.programme, self._lp_values
+        distance, width = self._reduced_costs, max(2, math.ceil(self.hours / _ROUNDINGS))
+        marginal = distance <= _nth_smallest(distance[self._choice], _ROUNDED_BIDS_PER_HOUR * self.hours)
+        for first in range(self._first_hour, self._first_hour + self.hours, width):
+            stage = replace(programme, integer=programme.integer & (programme.first_hour < first + width))
+            later, before = programme.first_hour >= first, programme.cost @ values
+            found = self._explore(stage, later & marginal, values, control, feasible=False)
+            # The bids near the margin may not do, for instance where a zone has few.
+            if (later & ~marginal).any() and (found is None or programme.cost @ found > before + _NEAR * abs(before)):
+                found = self._explore(stage, later, values, control, feasible=False)
+            if found is None:
+                return None
+            values = found
+        return values
+
+    def _explore(
+        self, programme: Programme, free: Mask, values: Floats, control: Control, *, feasible: bool
+    ) -> Floats | None:
+        """A short search over some columns, which starts from `values` if those are `feasible`."""
+        if control.over():
+            return None
+        columns = free.nonzero()[0]
+        model = programme.restricted(columns, values).model(random_seed=self._seed, **_HASTY)
+        nodes = [0]
+        model.highs.enableCallbacks()
+        model.highs.cbMipInterrupt.subscribe(lambda event: nodes.append(event.data_out.mip_node_count))
+        start = values[columns] if feasible else None
+        found = search(model, control, start=start, enough=lambda *_: nodes[-1] >= _NODES)
+        return None if found.values is None else programme.tidy(_merged(values, columns, found.values))
+
+    def _offer(self, values: Floats | None) -> None:
+        if values is not None:
+            values = self.programme.tidy(values)
+            if (objective := float(self.programme.cost @ values)) < self.objective - _TOLERANCE:
+                self.values, self.objective = values, objective
+
+
+def _nth_smallest(distances: Floats, n: int) -> float:
+    """Of those above zero; infinite if there are fewer."""
+    ranked = np.sort(distances[distances > _TOLERANCE])
+    return float(ranked[n]) if n < len(ranked) else math.inf
+
+
+def _merged(held: Floats, free: Indices, values: Floats) -> Floats:
+    merged = held.copy()
+    merged[free] = values
+    return merged
