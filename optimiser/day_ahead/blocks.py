@@ -29,6 +29,7 @@ class Outcome(NamedTuple):
     supply: Floats
     net_positions: Floats
     prices: Prices
+    pro_rata: bool
 
 
 class _Node(NamedTuple):
@@ -97,9 +98,9 @@ class BlockSearch:
 
     def _examine(self, node: _Node, accepted: Mask) -> None:
         model = self._model
-        optimum = share_pro_rata(model.book, model.domain, model.optimum(), model.control)
+        optimum, pro_rata = share_pro_rata(model.book, model.domain, model.optimum(), model.control)
         prices = set_prices(model.book, model.domain, optimum, accepted, model.control)
-        outcome = prices and Outcome(node.bound, accepted, optimum.supply, optimum.net_positions, prices)
+        outcome = prices and Outcome(node.bound, accepted, optimum.supply, optimum.net_positions, prices, pro_rata)
         if outcome and self._allowed(outcome):
             self.best = outcome
             self._to_beat = outcome.welfare + 1e-6 + 1e-11 * abs(outcome.welfare)

@@ -92,7 +92,7 @@ def _clear_energy(given: Case, case: Case, market: EnergyMarket, control: Contro
         removals=removals,
         blocks=dict(_block_results(market, book, outcome)),
         binding_branches=list(_binding_branches(domain, outcome)),
-        warnings=[*raised_margins(case), *_unproven(search.gap)],
+        warnings=[*raised_margins(case), *_shortcuts(search.gap, outcome)],
     )
     return result, {name: offers_left_by_energy(name, book, offered, outcome.supply) for name in case.reserves}
 
@@ -130,7 +130,9 @@ def _shortfalls(name: str, reserve: ReserveResult) -> Iterator[str]:
             yield f"zone {zone}: {name} reserve falls short {when}, by up to {max(shortfall):g}"
 
 
-def _unproven(gap: float) -> Iterator[str]:
+def _shortcuts(gap: float, outcome: Outcome) -> Iterator[str]:
+    if not outcome.pro_rata:
+        yield "a tie could not be settled: only units of one zone that have no gradient share pro rata"
     if gap > 0:
         yield f"the search for blocks ended early; another choice might add up to {100 * gap:.2g}% of welfare"
 

@@ -85,8 +85,14 @@ class Folder:
         if (path := self.find(part, form)) is None:
             remedy = "add it" if part == "network" else f"add it, or leave {part} out of --markets"
             raise InputError(Fault(str(self.part(part) / f"{form.names[0]}.csv"), "the file is missing", remedy))
-        # The first period marks the header of a table whose id column has no name.
-        table = read_table(path, form.columns or ["1"], dialect=self.dialect)
+        try:
+            aliases = {form.id_names[0]: form.id_names}
+            table = read_table(path, form.columns or form.id_names[:1], aliases=aliases, dialect=self.dialect)
+        except InputError:
+            if form.columns:
+                raise
+            # The first period marks the header of a table whose id column has no name.
+            table = read_table(path, ["1"], dialect=self.dialect)
         named = [name for name in (*form.id_names, "id", "name", "Unnamed: 0") if table.has(name)]
         position = 0 if not named and table.header[0] == "" else table.position(named[0] if named else form.id_names[0])
         table.check()

@@ -18,6 +18,16 @@ Constraint = tuple[Floats, float]
 """`normal @ point <= bound`."""
 
 RANK_TOLERANCE = 1e-9
+MOST_ENTRIES = 12_000_000
+
+
+class TieBreakError(SolveError):
+    """A tie-break is too large for dense matrices, or was lost to rounding errors."""
+
+
+def check_size(rows: int, columns: int) -> None:
+    if rows * columns > MOST_ENTRIES:
+        raise TieBreakError("a tie-break is too large")
 
 
 def nearest(
@@ -35,7 +45,7 @@ def nearest(
             return point
         if not active.enforce(point, *constraint):
             return None
-    raise SolveError("a tie-break did not converge")
+    raise TieBreakError("a tie-break did not converge")
 
 
 def row_space(matrix: Floats) -> Floats:
@@ -117,6 +127,7 @@ class _ActiveSet:
         count = len(self.multipliers)
         if count == len(self.mix):
             more = count // 2 + 8
+            check_size(*self.basis.shape)
             self.basis, self.mix = np.pad(self.basis, ((0, more), (0, 0))), np.pad(self.mix, (0, more))
         self.basis[self.size] = row
         self.mix[:count, count], self.mix[count, : count + 1] = 0, mix

@@ -86,6 +86,15 @@ def _needed(folder: Folder, markets: Collection[str]) -> dict[str, tuple[str, Fo
     return files
 
 
+def _period(name: str) -> int | None:
+    """A header as a period, however a spreadsheet has formatted the number."""
+    try:
+        number = float(name.replace(",", "."))
+    except ValueError:
+        return None
+    return int(number) if number.is_integer() and number > 0 else None
+
+
 class _Reader:
     """Opens every file before it reads any, and reads every cell before it raises, so that faults come together."""
 
@@ -141,9 +150,9 @@ class _Reader:
             if position in others:
                 continue
             place = f"{table.source}: header row, column {quoted(name or position + 1)}"
-            if not (name.isdecimal() and len(name) < 7 and int(name) > 0):
+            if (period := _period(name)) is None:
                 self.faults.add(place, "is not a period", "number the periods from 1")
-            elif columns.setdefault(int(name), position) != position:
+            elif columns.setdefault(period, position) != position:
                 self.faults.add(place, "this period is there more than once", "number the periods from 1")
         return columns
 

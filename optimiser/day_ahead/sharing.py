@@ -12,9 +12,8 @@ from optimiser.arrays import Floats, Indices, Mask
 from optimiser.control import Control
 from optimiser.day_ahead.book import PRICE_TOLERANCE, VOLUME_TOLERANCE, Book
 from optimiser.day_ahead.network import Domain
-from optimiser.day_ahead.projection import Constraint, nearest, row_space, spanned, stretches
+from optimiser.day_ahead.projection import Constraint, TieBreakError, check_size, nearest, row_space, spanned, stretches
 from optimiser.day_ahead.welfare import Optimum
-from optimiser.errors import SolveError
 
 _FIXED = -1
 _BROKEN = VOLUME_TOLERANCE / 10
@@ -50,8 +49,11 @@ class _Steps(NamedTuple):
         return _Steps(self.rising[kept] - first_lot, self.falling[kept] - first_lot, self.room[kept], self.period[kept])
 
 
-def share_pro_rata(book: Book, domain: Domain, optimum: Optimum, control: Control) -> Optimum:
-    """The optimum with its supply and net positions settled."""
+def share_pro_rata(book: Book, domain: Domain, optimum: Optimum, control: Control) -> tuple[Optimum, bool]:
+    """The optimum with its supply and net positions settled, and whether the rule could be followed in full.
+
+    If not, only the orders within each pool share pro rata. Welfare is the same.
+    """
     periods = book.shape[1]
     orders, lot, pooled = _find_lots(book, optimum)
     rows, period = np.divmod(orders, periods)
@@ -71,12 +73,15 @@ def share_pro_rata(book: Book, domain: Domain, optimum: Optimum, control: Contro
         give=1.0 / np.sqrt(weight, dtype=np.float64),
     )
     steps = _gradient_steps(book, optimum, orders, lot, lots)
-    moved = share * _shifts(lots, steps, domain, optimum, control)[lot]
+    try:
+        moved, in_full = share * _shifts(lots, steps, domain, optimum, control)[lot], True
+    except TieBreakError:
+        moved, in_full = np.zeros(len(lot)), False
 
     settled, net_positions = optimum.supply.copy(), optimum.net_positions.copy()
     settled.flat[orders] = (supply + moved).clip(0, quantity)
     np.add.at(net_positions, (book.zone[rows], period), moved)
-    return optimum._replace(supply=settled, net_positions=net_positions)
+    return optimum._replace(supply=settled, net_positions=net_positions), in_full
 
 
 def _find_lots(book: Book, optimum: Optimum) -> tuple[Indices, Indices, Mask]:
@@ -147,13 +152,14 @@ class _Stretch:
         """Each period stays in balance, and each branch with a shadow price stays at its limit."""
         lots = self.lots
         limits, periods = np.divmod(np.flatnonzero(self.congested), len(self.covers))
+        check_size(len(self.covers) + len(limits), len(lots.give))
         unchanged = np.vstack([self.covers, self.covers[periods] * self.domain.weights[limits][:, lots.zone]])
         level = row_space(unchanged * lots.give)
         if len(level) == len(lots.give):
             return np.zeros(len(level))
         point = nearest(lots.wish / lots.give, level, self._broken, control)
         if point is None:
-            raise SolveError("the tie-break of volumes lost its footing")
+            raise TieBreakError("the tie-break of volumes lost its footing")
         return point * lots.give
 
     def _broken(self, point: Floats) -> Constraint | None:

@@ -59,6 +59,13 @@ def test_a_stop_in_the_search_for_blocks_gives_a_valid_result_and_its_gap():
     assert "ended early" in result.warnings[0]
 
 
+def test_a_tie_too_large_to_settle_keeps_the_welfare_and_says_so(monkeypatch):
+    monkeypatch.setattr("optimiser.day_ahead.projection.MOST_ENTRIES", 0)
+    result = clear(worked("pro-rata-across-zones"))
+    assert result.welfare == 280 * (100 - 20)
+    assert "a tie could not be settled" in result.warnings[0]
+
+
 def test_a_case_built_in_python_is_validated_whole():
     case = worked("elastic-load")
     offers = (Bid("cheap", (math.nan,), (-1.0,)), Bid("deer", (1.0, 2.0), (1.0,)))

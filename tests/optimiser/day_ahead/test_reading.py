@@ -131,6 +131,12 @@ def test_files_saved_by_a_continental_spreadsheet_read_alike(folder):
     assert read_case(folder) == read_case(EXAMPLE)
 
 
+def test_headers_as_pandas_or_a_number_format_leaves_them(folder):
+    edit(folder / "energy/gen_bid_qnt.csv", "gen_id,1,2,3,", "gen_id,1.0,02,3.00E+00,")
+    edit(folder / "energy/load_bid_qnt.csv", "load_id,", ",")
+    assert read_case(folder) == read_case(EXAMPLE)
+
+
 def test_rows_are_paired_by_id_and_columns_by_period(folder):
     rewrite(folder / "energy/gen_bid_prices.csv", lambda rows: rows[:1] + rows[:0:-1])
     rewrite(folder / "energy/gen_bid_qnt.csv", lambda rows: [row[::-1] for row in rows])
