@@ -10,10 +10,11 @@ from msgspec import Struct
 
 
 class Progress(Struct, frozen=True):
-    """Where a clearing stands. `gap` is relative: 0.01 is one per cent."""
+    """Where a clearing stands. `gap` is relative: 0.01 is one per cent. `objective` is the best so far."""
 
     stage: str
     gap: float | None = None
+    objective: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,9 +44,9 @@ class Control:
         self.give_way()
         return self.stop.is_set() or self.remaining_s == 0
 
-    def report(self, stage: str, gap: float | None = None) -> None:
+    def report(self, stage: str, gap: float | None = None, objective: float | None = None) -> None:
         self.give_way()
-        self.progress(Progress(stage, gap))
+        self.progress(Progress(stage, gap, objective))
 
     def or_limit(self, seconds: float) -> "Control":
         """This run, with the market's own time limit where the caller set none."""
