@@ -43,11 +43,11 @@ class _Inspection:
         self.document = document
         self.give_way = give_way
         config = document.get("config")
-        self.config: Entry = config if isinstance(config, dict) else {}
+        self.config: Entry = {"numberOfMacroAreas": 0} | config if isinstance(config, dict) else {}
         hours = self.config.get("numberOfHours")
         self.hours = hours if type(hours) is int and hours > 0 else None
         self.zones = self._area_ids(self.config.get("numberOfBiddingZones") or None, "biddingZones")
-        self.macro_areas = self._area_ids(self.config.get("numberOfMacroAreas", 0), "macroAreas")
+        self.macro_areas = self._area_ids(self.config.get("numberOfMacroAreas"), "macroAreas")
         self.bids = {str(bid["id"]): bid for _, bid in self._entries(document, "bids") if _is_id(bid.get("id"))}
 
     def faults(self) -> Iterator[Fault]:

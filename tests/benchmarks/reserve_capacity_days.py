@@ -81,6 +81,33 @@ def generate_day(case=2, seed=0, *, bids=4000, hours=24, **config):
     }
 
 
+def with_every_rule(day, seed=0):
+    """The day with links, groups, limited bids, area limits and room for the fallback, which appendix A lacks."""
+    rng = random.Random(seed)
+    hours = range(1, day["config"]["numberOfHours"] + 1)
+    bids = day["bids"]
+    blocks = sorted(
+        (bid for bid in bids if bid["block"]), key=lambda bid: (bid["biddingZone"], bid["points"][0]["hour"])
+    )
+    neighbours = [[bid["id"] for bid in blocks[first : first + 3]] for first in range(0, len(blocks) - 2, 6)]
+    limited = [bid for bid in bids if not bid["block"]][::50]
+    for bid in limited:
+        bid |= {"minVolume": 0, "duration": 3, "restingTime": 2}
+        bid["points"] = [bid["points"][0] | {"hour": hour} for hour in hours]
+    for line in day["transferCapacities"]:
+        line["maxCapacity"] = 2 * line["capacity"]
+    for demand in rng.sample(day["biddingZoneDemands"], len(hours)):
+        demand["prodMin"] = demand["demand"] // 2
+    return day | {
+        "config": day["config"] | {"numberOfMacroAreas": 1},
+        "biddingZonesMacroAreas": [{"biddingZone": zone, "macroArea": 1} for zone in range(1, 6)],
+        "macroAreaDemands": [{"hour": hour, "macroArea": 1, "direction": 1, "prodMax": 200} for hour in hours],
+        "linkedBids": [group[:2] for group in neighbours[::2]],
+        "exclusiveBids": neighbours[1::2],
+        "technicalLinkedBids": [[bid["id"] for bid in limited[:2]]],
+    }
+
+
 def _bid(rng, index, hours, volume_step, divisible):
     name = rng.choices(list(ZONES), [share for _, share, _ in ZONES.values()])[0]
     block = rng.random() < 0.5

@@ -4,7 +4,11 @@ import json
 
 import msgspec
 
+from optimiser.control import Control
 from optimiser.reserve_capacity import clear, parse_case
+from optimiser.reserve_capacity.book import lay_out_book
+from optimiser.reserve_capacity.formulation import formulate
+from optimiser.reserve_capacity.grid import lay_out_grid
 
 UP, DOWN = 1, 2
 
@@ -34,6 +38,11 @@ def auction(bids, demands, lines=(), *, zones=1, config=None, **more):
 
 def case_of(document):
     return parse_case(json.dumps(document).encode())
+
+
+def formulation_of(document):
+    case, control = case_of(document), Control()
+    return formulate(case.config, lay_out_grid(case, control), lay_out_book(case, control), control)
 
 
 def cleared(document, control=None):

@@ -1,11 +1,8 @@
 import pytest
 
 from optimiser.control import Control
-from optimiser.reserve_capacity.book import lay_out_book
-from optimiser.reserve_capacity.formulation import formulate
-from optimiser.reserve_capacity.grid import lay_out_grid
 from optimiser.reserve_capacity.steps import Run, allocate
-from tests.optimiser.reserve_capacity.auctions import accepted, case_of, cleared
+from tests.optimiser.reserve_capacity.auctions import accepted, cleared, formulation_of
 from tests.optimiser.reserve_capacity.brute_force import Enumeration, random_auction
 
 
@@ -14,9 +11,8 @@ def test_each_step_finds_the_optimum_that_enumeration_finds(seed):
     document = random_auction(seed)
     expected = Enumeration(document).steps()
 
-    case, control = case_of(document), Control()
-    form = formulate(case.config, lay_out_grid(case, control), lay_out_book(case, control), control)
-    programme, values, _ = allocate(Run(form, control))
+    form = formulation_of(document)
+    programme, values, _ = allocate(Run(form, Control()))
     assert [programme.row_upper[kind.totals].sum() for kind in form.relaxations] == pytest.approx(expected["relaxed"])
     assert values[form.raised].sum() == pytest.approx(expected["raised"], abs=0.001)
     assert form.cost_of(form.bids, values) + form.cost_of(form.czc, values) == pytest.approx(

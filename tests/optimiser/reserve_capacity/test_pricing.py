@@ -1,0 +1,120 @@
+from optimiser.reserve_capacity import congestion
+from optimiser.reserve_capacity.parts import Part
+from tests.optimiser.reserve_capacity.auctions import DOWN, UP, accepted, auction, bid, by_zone, cleared, demand, line
+
+
+def exporting(lines, offered=50):
+    """Zone 1 offers at 5 and zone 2 at 20; zone 2 needs 30 MW."""
+    bids = [bid("cheap", 5, offered, minVolume=0), bid("local", 20, 50, zone=2, minVolume=0)]
+    return auction(bids, demand(30, zone=2), lines, zones=2)
+
+
+def test_an_uncongested_line_with_a_flow_has_one_price():
+    result = cleared(exporting([line(1, 2, 50)], offered=20))
+    assert by_zone(result) == by_zone(result, "approximatePrice") == [20, 20]
+    assert result["congestions"] == ()
+
+
+def test_a_congested_line_splits_the_price():
+    result = cleared(exporting([line(1, 2, 20)]))
+    assert by_zone(result) == by_zone(result, "approximatePrice") == [5, 20]
+    assert result["congestions"] == ({"hour": 1, "biddingZoneOut": 1, "biddingZoneIn": 2, "direction": UP},)
+
+
+def test_a_full_line_is_not_congested_if_more_capacity_saves_nothing():
+    result = cleared(exporting([line(1, 2, 20)], offered=20))
+    assert (by_zone(result, "approximatePrice"), by_zone(result)) == ([5, 20], [20, 20])
+
+
+def test_a_saving_under_the_markup_is_no_congestion():
+    document = exporting([line(1, 2, 20)])
+    document["bids"][1]["price"] = 5.09
+    assert by_zone(cleared(document)) == [5.09, 5.09]
+    document["bids"][1]["price"] = 5.11
+    assert by_zone(cleared(document)) == [5, 5.11]
+
+
+def test_a_line_too_dear_to_reserve_is_congested():
+    assert by_zone(cleared(exporting([line(1, 2, 50, cost=16)]))) == [0, 20]
+
+
+def test_an_idle_uncongested_line_keeps_the_exporter_no_cheaper():
+    result = cleared(exporting([line(1, 2, 50)], offered=0))
+    assert (by_zone(result, "approximatePrice"), by_zone(result)) == ([0, 20], [20, 20])
+    assert by_zone(cleared(exporting([line(2, 1, 50)], offered=0))) == [0, 20]
+
+
+def test_a_line_with_no_capacity_ties_no_prices():
+    assert by_zone(cleared(exporting([line(1, 2, 0, maxCapacity=10)], offered=0))) == [0, 20]
+
+
+def test_an_importer_is_never_cheaper_than_its_exporter():
+    assert by_zone(cleared(exporting([line(1, 2, 30)])), "approximatePrice") == [5, 5]
+
+
+def test_congestion_is_found_by_hour_and_direction():
+    bids = [
+        bid("cheap", 5, [50, 50], direction=DOWN, minVolume=0),
+        bid("local", 20, [50, 50], zone=2, direction=DOWN, minVolume=0),
+    ]
+    result = cleared(auction(bids, demand([10, 30], 2, DOWN), [line(2, 1, 20), line(2, 1, 20, hour=2)], zones=2))
+    assert result["congestions"] == ({"hour": 2, "biddingZoneOut": 1, "biddingZoneIn": 2, "direction": DOWN},)
+    assert by_zone(result, direction=DOWN) == [5, 5, 5, 20]
+
+
+def test_the_approximate_prices_stand_if_the_full_calculation_runs_out_of_time(monkeypatch):
+    monkeypatch.setattr(congestion, "RESOLVE_LIMIT_S", 0)
+    result = cleared(exporting([line(1, 2, 20)], offered=20))
+    assert (result["status"], by_zone(result)) == ("OPT", [5, 20])
+    assert "the approximate prices stand" in result["log"][-1]
+
+
+def test_a_re_solve_that_the_lp_decides_is_not_searched(monkeypatch):
+    for method in ("improve", "branch"):
+        monkeypatch.delattr(Part, method)
+    assert by_zone(cleared(exporting([line(1, 2, 20), line(2, 1, 20)]))) == [5, 20]
+
+
+def test_a_block_is_made_whole_where_that_costs_least():
+    # The block needs 100 over two hours. Hour 1 pays 30 MW and hour 2 only 10, so hour 2 takes all that is missing.
+    bids = [bid("block", 50, [10, 10], block=True), bid("hourly", 20, [20])]
+    assert by_zone(cleared(auction(bids, demand([30, 10])))) == [20, 80]
+
+
+def test_a_block_recovers_its_cost_from_a_dear_hour():
+    bids = [bid("block", 50, [10, 10], block=True), bid("hourly", 70, [10])]
+    assert by_zone(cleared(auction(bids, demand([20, 10])))) == [70, 30]
+
+
+def test_a_linked_pair_is_in_the_money_as_a_whole():
+    bids = [bid("up", 10, 10), bid("down", 30, 10, direction=DOWN), bid("other", 25, 10)]
+    result = cleared(auction(bids, demand(20) + demand(10, direction=DOWN), linkedBids=[["up", "down"]]))
+    assert (by_zone(result), by_zone(result, direction=DOWN)) == ([25], [15])
+
+
+def test_prices_left_open_take_the_least_sum_of_squares():
+    # The dear first hour covers all but 60 of the block, and any split of that is as far from its 50.
+    bids = [bid("block", 50, [10] * 3, block=True), bid("hourly", 90, [10])]
+    assert by_zone(cleared(auction(bids, demand([20, 10, 10])))) == [90, 30, 30]
+
+
+def test_the_least_sum_comes_before_the_least_squares():
+    # As above, but hour 3's price is that of a second zone as well.
+    bids = [bid("block", 50, [10] * 3, block=True), bid("hourly", 90, [10])]
+    result = cleared(auction(bids, demand([20, 10, 10]), [line(2, 1, 10, hour=3)], zones=2))
+    assert by_zone(result) == [90, 0, 50, 0, 10, 10]
+
+
+def test_a_paradoxically_rejected_bid_does_not_move_the_price():
+    result = cleared(auction([bid("large", 4, 50), bid("small", 10, 10)], demand(10)))
+    assert (accepted(result), by_zone(result)) == ({"small": [10]}, [10])
+
+
+def test_no_price_is_under_the_cheapest_bid_or_zero():
+    result = cleared(auction([bid("a", -3, 10), bid("b", -1, [None, 10])], demand([10, 10, 0])))
+    assert by_zone(result) == [-3, -1, -3]
+
+
+def test_rounding_leaves_no_block_out_of_the_money():
+    bids = [bid("block", 50, [10] * 4, block=True), bid("hourly", 100, [10])]
+    assert by_zone(cleared(auction(bids, demand([20, 10, 10, 10])))) == [100, 33.34, 33.34, 33.34]
