@@ -1,10 +1,10 @@
 """The configuration file, and the environment variables that override it."""
 
-import contextlib
+import functools
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar, cast
 
 from msgspec import Meta, Struct, structs
 
@@ -100,9 +100,9 @@ def read_config(path: Path, environment: Mapping[str, str] = os.environ) -> Conf
     if isinstance(state := raw.setdefault("state", {}), dict):
         # Two configurations in one folder may be for different brokers, and must not start from each other's bids.
         state.setdefault("directory", f"{StateSettings().directory}/{path.stem}")
-    faults = list(_rule_faults(raw))
+    faults = list(job_faults(raw.get("jobs")))
     try:
-        config = convert(raw, Config)
+        config = convert(raw, Config, rules=_rule_faults)
     except InputError as error:
         faults[:0] = error.faults
     faults = [
@@ -135,13 +135,14 @@ def _unknown_variables(environment: Mapping[str, str]) -> Iterator[Fault]:
             yield Fault(name, "unknown environment variable", suggest(name, [*VARIABLES, *_SECRETS]))
 
 
-def _rule_faults(raw: dict[str, Any]) -> Iterator[Fault]:
-    """The faults beyond types, in each table whose types are right."""
-    with contextlib.suppress(InputError):
-        yield from _mqtt_faults(convert(raw.get("mqtt", {}), MqttSettings))
-    with contextlib.suppress(InputError):
-        yield from network_faults(convert(raw.get("network"), Network))
-    yield from job_faults(raw.get("jobs"))
+def _rule_faults(config: Config) -> Iterator[Fault]:
+    """The faults beyond types."""
+    yield from _mqtt_faults(config.mqtt)
+    yield from network_faults(config.network)
+    for key in VARIABLES.values():
+        value = functools.reduce(lambda table, name: getattr(table, name, None), key.split("."), cast(object, config))
+        if isinstance(value, str) and key.endswith(("host", "directory", "_file")) and not value.isprintable():
+            yield Fault(key, f"{value!r} holds a control character", "write a path with backslashes in single quotes")
 
 
 def _mqtt_faults(mqtt: MqttSettings) -> Iterator[Fault]:

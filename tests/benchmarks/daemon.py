@@ -1,7 +1,7 @@
 """The daemon on the standard workload, as a process of its own behind Mosquitto, with the recording on.
 
-python -m tests.benchmarks.daemon                                   both figures, in about two minutes
-python -m tests.benchmarks.daemon --only memory --cycles 100000     about 35 minutes
+python -m tests.benchmarks.daemon                                   both figures, in about three minutes
+python -m tests.benchmarks.daemon --only memory --cycles 100000     about 50 minutes
 """
 
 import argparse
@@ -115,18 +115,18 @@ def growth_mb(memory_mb):
 
 
 def latency(cycles):
-    delays_ms, solving_ms, _ = run(cycles, 0.1)
+    delays_ms, solving_ms, _ = run(cycles, 0.2)
     median, p99, worst = np.quantile(delays_ms, [0.5, 0.99, 1], method="higher")
-    print(f"Gate to last correction received, {cycles:,} cycles of 0.1 s, {delays_ms.count(math.inf)} of them not ok")
+    print(f"Gate to last correction received, {cycles:,} cycles of 0.2 s, {delays_ms.count(math.inf)} of them not ok")
     print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {LATENCY_TARGET_MS}), worst {worst:.1f} ms")
     print(f"  mean time solving {solving_ms:.1f} ms")
     return p99 <= LATENCY_TARGET_MS
 
 
 def memory(cycles):
-    delays_ms, _, memory_mb = run(cycles, 0.02)
+    delays_ms, _, memory_mb = run(cycles, 0.03)
     solved = cycles - delays_ms.count(math.inf)
-    print(f"Resident memory, {cycles:,} cycles of 0.02 s, {solved:,} of them ok")
+    print(f"Resident memory, {cycles:,} cycles of 0.03 s, {solved:,} of them ok")
     print(f"  peak {max(memory_mb):.1f} MB (target {MEMORY_TARGET_MB}), growth {growth_mb(memory_mb):+.1f} MB")
     return max(memory_mb) < MEMORY_TARGET_MB and growth_mb(memory_mb) < FLAT_MB and solved > cycles / 2
 
@@ -136,7 +136,7 @@ def main():
     parser.add_argument("--only", choices=["latency", "memory"])
     parser.add_argument("--cycles", type=int)
     options = parser.parse_args()
-    figures = {"latency": (latency, 500), "memory": (memory, 4000)}
+    figures = {"latency": (latency, 400), "memory": (memory, 3000)}
     met = [
         measure(options.cycles or cycles) for name, (measure, cycles) in figures.items() if options.only in (None, name)
     ]

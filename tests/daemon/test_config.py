@@ -98,6 +98,12 @@ def test_every_secret_or_certificate_that_cannot_be_used_is_named(written):
     assert [fault.split(":")[0] for fault in found] == ["mqtt.password_file", "mqtt.tls.ca_file", "mqtt.tls.cert_file"]
 
 
+def test_a_windows_path_whose_backslashes_became_escapes_is_refused(written):
+    (fault,) = faults(written('[state]\ndirectory = "C:\\temp"\n'))
+    assert fault.startswith("state.directory: ")
+    assert "single quotes" in fault
+
+
 def test_a_later_format_is_refused(written):
     assert read_config(written("format = 1\n"), {}).format == 1
     assert faults(written("format = 2\n"))[0].startswith("format: ")
