@@ -3,6 +3,7 @@
 A schedule gives each offer of the book a volume in MW. A batch of schedules has a column for each.
 """
 
+from collections.abc import Callable
 from graphlib import TopologicalSorter
 from typing import NamedTuple
 
@@ -47,10 +48,11 @@ class Book:
     need in turn. `deferred` lists the exempt offers that wait, and their units' later ones, each after its needs.
     """
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, give_way: Callable[[], None] = lambda: None) -> None:
         self.demand = Demand(case.demand_curve)
         self.pairs = list_pairs(case)
         self.pricing = set_price(self.pairs, self.demand)
+        give_way()
         eligible = np.flatnonzero(~initial.barred(self.pairs, self.pricing.price))
         pairs = [self.pairs[at] for at in eligible]
         order = np.array(merit_order(pairs, lambda offer: above_price_for_years(offer, self.pricing.price)), np.intp)
@@ -62,11 +64,13 @@ class Book:
         self.fits_until_mw = self.demand.mw_at(self.price)
         self.gains_until_mw = self.demand.mw_above(self.price)
 
+        give_way()
         rank = np.argsort(order)
         self.before = np.array([rank[at - 1] if pairs[at].step else -1 for at in order], dtype=np.intp)
         lineages = case.lineages()
         waits = initial.exempt_waits(pairs, lineages, self.pricing.price)
-        self._link({int(rank[at]): mask[order] for at, mask in waits.items()})
+        give_way()
+        self._link({int(rank[at]): mask[order] for at, mask in waits.items()}, give_way)
 
         self.constraints = []
         for location in sorted(case.locations, key=lambda location: -len(lineages[location.id])):
@@ -94,14 +98,20 @@ class Book:
     def needed_by(self, offers: Indices) -> Mask:
         """All that must be full before these offers have any volume."""
         mask = np.zeros(len(self), dtype=bool)
-        for offer in offers:
-            mask[self.needs[offer]] = True
+        if len(offers):
+            mask[np.concatenate([self.needs[offer] for offer in offers.tolist()])] = True
+        return mask
+
+    def with_needs(self, offers: Indices) -> Mask:
+        """These offers and all that they need."""
+        mask = self.needed_by(offers)
+        mask[offers] = True
         return mask
 
     def meets_locations(self, schedule: Floats) -> bool:
         return all(schedule[each.members].sum() >= each.required_mw - TOLERANCE_MW for each in self.constraints)
 
-    def _link(self, waits: dict[int, Mask]) -> None:
+    def _link(self, waits: dict[int, Mask], give_way: Callable[[], None]) -> None:
         self.after = [np.array([before] if before >= 0 else [], dtype=np.intp) for before in self.before]
         for offer, mask in waits.items():
             mask[self.after[offer]] = True
@@ -111,8 +121,9 @@ class Book:
         self.needs = list(self.after)
         deferred: dict[int, None] = {}
         for offer in TopologicalSorter(dict(enumerate(after.tolist() for after in self.after))).static_order():
+            give_way()
             if len(after := self.after[offer]):
-                self.needs[offer] = np.unique(np.concatenate([after, *(self.needs[other] for other in after)]))
+                self.needs[offer] = np.flatnonzero(self.with_needs(after))
             if offer in waits or self.before[offer] in deferred:
                 deferred[offer] = None
         self.deferred = np.array(list(deferred), dtype=np.intp)

@@ -21,7 +21,7 @@ class PremiumBound:
 
     def __init__(self, book: Book, good_schedule: Floats) -> None:
         demand = book.demand
-        relaxed = relaxed_optimum(book)
+        relaxed = relaxed_optimum(book, book.start)
         on_curve = demand.price_at([relaxed.sum(), good_schedule.sum()])
         # Where the curve drops vertically, the margin is at the first offer left over and not on the curve.
         marginal_price = min(
@@ -59,7 +59,7 @@ def outlines(book: Book, batch: Floats, own: Mask, settled: Mask, to_come_mw: Fl
     - Inflexible offers are scheduled where `down` unscheduled ones stand between them and the base, as the final
       step would schedule them anyway. Only `settled` offers count, which no location to come can schedule.
 
-    Pass an outline through `with_needs` before using it as a schedule.
+    Pass an outline through `fill_needs` before using it as a schedule.
     """
     headroom_mw = book.fits_until_mw - book.mw.cumsum() - to_come_mw - TOLERANCE_MW
     below_base = dearer_mw(batch) <= headroom_mw[:, None]
@@ -71,6 +71,6 @@ def outlines(book: Book, batch: Floats, own: Mask, settled: Mask, to_come_mw: Fl
     return result
 
 
-def with_needs(book: Book, schedule: Floats) -> Floats:
+def fill_needs(book: Book, schedule: Floats) -> Floats:
     """The schedule with everything in full that its offers need."""
     return np.where(book.needed_by(np.flatnonzero(schedule > 0)), book.mw, schedule)

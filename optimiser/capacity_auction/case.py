@@ -6,6 +6,8 @@ from msgspec import Struct
 
 Method = Literal["exact", "interim"]
 
+DEFAULT_GAP = 1e-9
+
 
 class Point(Struct, frozen=True, forbid_unknown_fields=True):
     """A corner of the demand curve."""
@@ -57,7 +59,10 @@ class Reach(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Case(Struct, frozen=True, forbid_unknown_fields=True):
-    """One auction. `method` gives the result; with `compare` the other method runs too."""
+    """One auction. `method` gives the result; with `compare` the other method runs too.
+
+    The exact method ends at the relative `gap`.
+    """
 
     demand_curve: tuple[Point, ...]
     units: tuple[Unit, ...] = ()
@@ -67,6 +72,7 @@ class Case(Struct, frozen=True, forbid_unknown_fields=True):
     clearance_ratio: float = 0.0
     seed: int = 0
     compare: bool = False
+    gap: float = DEFAULT_GAP
 
     def lineages(self) -> dict[str | None, tuple[str, ...]]:
         """Each location followed by those around it, so that the length is its level. A loop is followed once."""

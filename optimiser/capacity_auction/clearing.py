@@ -26,7 +26,7 @@ def clear(case: Case, control: Control | None = None) -> Result:
     validate(case)
     control = (control or Control()).or_limit(ALLOWED_TIMEFRAME_S)
     control.report("clearing price")
-    book = Book(case)
+    book = Book(case, control.give_way)
     if not case.compare:
         return _run(case, book, case.method, control)
     exact = _run(case, book, "exact", control.within(control.remaining_s / 2))
@@ -35,7 +35,7 @@ def clear(case: Case, control: Control | None = None) -> Result:
 
 
 def _run(case: Case, book: Book, method: Method, control: Control) -> Result:
-    solution = solve_exact(book, control) if method == "exact" else solve_interim(book, case.n, control)
+    solution = solve_exact(book, control, case.gap) if method == "exact" else solve_interim(book, case.n, control)
     schedule, settled = settle_ties(book, solution.schedule, control)
     status = solution.status if settled else cut_short(control)
     check(case, book.pricing, cleared_volumes(book, schedule))

@@ -49,8 +49,7 @@ def allowed_solutions(book: Book, schedule: Floats, subset: Subset) -> Iterator[
     are scheduled in full. Yields batches, each with its combinations as columns of flags.
     """
     common = schedule.copy()
-    forced = book.needed_by(subset.below)
-    forced[subset.below] = True
+    forced = book.with_needs(subset.below)
     common[forced] = book.mw[forced]
     for chosen in _combinations(_needs_within(book, subset.varied), max(1, _BATCH_VOLUMES // max(len(book), 1))):
         batch = np.repeat(common[:, None], chosen.shape[1], axis=1)

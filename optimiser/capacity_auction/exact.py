@@ -7,8 +7,9 @@ exact for that choice. No choice can be overrated twice, so the bound closes.
 
 import numpy as np
 
-from optimiser.arrays import Floats
+from optimiser.arrays import Floats, Mask
 from optimiser.capacity_auction.book import Book, Solution, cut_short
+from optimiser.capacity_auction.case import DEFAULT_GAP
 from optimiser.capacity_auction.enumeration import first_solution
 from optimiser.capacity_auction.model import build, require_locations, require_order
 from optimiser.capacity_auction.offers import TOLERANCE_MW
@@ -18,23 +19,20 @@ from optimiser.errors import SolveError
 from optimiser.highs import INF, Problem, Search, search
 from optimiser.highs.milp import relative_gap
 
-GAP = 1e-9
-"""The relative gap at which a solution is optimal."""
-
 _STAGE = "exact method"
 _TANGENT_SPACING = np.append(0, np.outer([-1, 1], 2.0 ** np.arange(-13, 0)))
 """Where tangents stand around a volume of interest, as shares of the curve's length."""
 
 
-def solve_exact(book: Book, control: Control) -> Solution:
-    best, relaxed = first_solution(book), relaxed_optimum(book)
+def solve_exact(book: Book, control: Control, gap: float = DEFAULT_GAP) -> Solution:
+    best, relaxed = first_solution(book), relaxed_optimum(book, book.start)
     welfare, bound = float(book.welfare(best)), float(book.welfare(relaxed))
-    model = _WelfareModel(book, relaxed)
-    while relative_gap(-welfare, -bound) > GAP:
+    model = _WelfareModel(book, relaxed, _within_reach(book, welfare, control))
+    while relative_gap(-welfare, -bound) > gap:
         control.report(_STAGE, relative_gap(-welfare, -bound))
         if control.over():
             return Solution(best, bound, cut_short(control))
-        found, proven = model.solve(best, bound, control)
+        found, proven = model.solve(best, bound, gap, control)
         bound = min(bound, proven)
         if found.values is None:
             continue
@@ -60,6 +58,19 @@ def complete(book: Book, volumes: Floats) -> Floats:
     return batch[:, 0]
 
 
+def _within_reach(book: Book, welfare: float, control: Control) -> Mask:
+    """All offers but the exempt ones that wait for so much that they cannot be in a solution with this welfare.
+
+    That is most of them, and each would add a row for every unit of its location.
+    """
+    live = np.ones(len(book), dtype=bool)
+    for offer in book.deferred[:, None]:
+        control.give_way()
+        relaxed = relaxed_optimum(book, np.where(book.needed_by(offer), book.mw, book.start))
+        live[offer] = book.welfare(relaxed) >= welfare - book.welfare_tolerance - 1e-9 * abs(welfare)
+    return live
+
+
 class _WelfareModel:
     """Minimise sum of (price - m) x mw x share - bend, where welfare = a constant - the objective.
 
@@ -67,24 +78,24 @@ class _WelfareModel:
     prices also scaled to at most 1000, the solver sees small numbers where welfare itself runs to billions.
     """
 
-    def __init__(self, book: Book, relaxed: Floats) -> None:
+    def __init__(self, book: Book, relaxed: Floats, live: Mask) -> None:
         self._book, demand = book, book.demand
         self._centre_mw = relaxed.sum()
         self._slope = float(demand.price_at(self._centre_mw))
         self._scale = max(demand.price[0], book.price[relaxed > 0].max(initial=0.0), 1e-3) / 1000
         self._constant = float(demand.worth(self._centre_mw)) - self._slope * self._centre_mw
-        self._gated = np.isin(np.arange(len(book)), book.deferred) & book.flexible
+        self._gated = np.isin(np.arange(len(book)), book.deferred) & book.flexible & live
         self._touched_mw = np.empty(0)
 
         problem = Problem()
         costs = (book.price - self._slope) * book.mw / self._scale
-        shares = problem.columns(len(book), book.start / book.mw, 1, costs, ~book.flexible)
+        shares = problem.columns(len(book), book.start / book.mw, live, costs, ~book.flexible)
         self._offset, self._bend = problem.columns(2, -INF, [INF, 0], [0, -1])
         balance = problem.rows(1, self._centre_mw, self._centre_mw)
         problem.terms(balance, shares, book.mw)
         problem.terms(balance, self._offset, -1)
         require_locations(problem, book, shares)
-        require_order(problem, book, shares, self._gated)
+        require_order(problem, book, shares, live, self._gated)
         self._model = build(problem)
         # The lines on both sides of every corner.
         self._add_lines(demand.mw, demand.price)
@@ -98,7 +109,7 @@ class _WelfareModel:
             self._add_lines(totals_mw, self._book.demand.price_at(totals_mw))
         return len(totals_mw) > 0
 
-    def solve(self, start: Floats, bound: float, control: Control) -> tuple[Search, float]:
+    def solve(self, start: Floats, bound: float, gap: float, control: Control) -> tuple[Search, float]:
         """Search from a solution, with welfare known to be at most `bound`. Also returns the bound now proven."""
         book = self._book
         welfare = float(book.welfare(start))
@@ -110,7 +121,7 @@ class _WelfareModel:
         total_mw = start.sum()
         bend = (book.demand.worth(total_mw) - self._constant - self._slope * total_mw) / self._scale
         values = np.hstack([start / book.mw, total_mw - self._centre_mw, min(float(bend), 0), start[self._gated] > 0])
-        self._model.set_option("mip_abs_gap", GAP * max(abs(welfare), 1.0) / self._scale / 2)
+        self._model.set_option("mip_abs_gap", gap * max(abs(welfare), 1.0) / self._scale / 2)
         found = search(self._model, control, start=values, enough=report)
         if found.status == "infeasible":
             raise SolveError("HiGHS found no solution where one is known")

@@ -16,7 +16,7 @@ import numpy as np
 
 from optimiser.arrays import Floats, Indices, Mask
 from optimiser.capacity_auction.book import Book, Constraint, Solution, cut_short
-from optimiser.capacity_auction.bounds import PremiumBound, dearer_mw, outlines, with_needs
+from optimiser.capacity_auction.bounds import PremiumBound, dearer_mw, fill_needs, outlines
 from optimiser.capacity_auction.case import Reach
 from optimiser.capacity_auction.enumeration import feasible_solutions, final_solutions, first_solution
 from optimiser.capacity_auction.exact import solve_exact
@@ -155,7 +155,7 @@ class _Search:
                     continue
                 self._give_way()
                 if (key := _fingerprint(sketch)) not in outline_welfare:
-                    outline_welfare[key] = self._best_from(depth + 1, with_needs(self.book, sketch), real=False)
+                    outline_welfare[key] = self._best_from(depth + 1, fill_needs(self.book, sketch), real=False)
                 if can_win(outline_welfare[key]) and (key := _fingerprint(candidate)) not in tried:
                     tried.add(key)
                     most = max(most, self._best_from(depth + 1, candidate, real=real))
@@ -192,7 +192,7 @@ class _Search:
         if (key := _fingerprint(sketch)) not in self._final_welfare:
             if len(self._final_welfare) > _REMEMBERED:
                 self._final_welfare.clear()
-            self._final_welfare[key] = self._final_step(with_needs(self.book, sketch), real=False)
+            self._final_welfare[key] = self._final_step(fill_needs(self.book, sketch), real=False)
         return self._final_welfare[key]
 
     def _final_step(self, schedule: Floats, *, real: bool) -> float:

@@ -1,5 +1,7 @@
 """The market's rules as rows of a MILP. Each offer has a column for the share of it that clears."""
 
+from itertools import compress
+
 import numpy as np
 
 from optimiser.arrays import Indices, Mask
@@ -21,19 +23,19 @@ def require_locations(problem: Problem, book: Book, shares: Indices) -> None:
         problem.terms(row, shares[constraint.members], book.mw[constraint.members])
 
 
-def require_order(problem: Problem, book: Book, shares: Indices, gated: Mask) -> Indices:
+def require_order(problem: Problem, book: Book, shares: Indices, live: Mask, gated: Mask) -> None:
     """share <= gate <= the share of each offer that must be full first
 
     A `gated` offer has a binary gate, and any other is its own. That is exact for an inflexible offer. For a flexible
     one behind an offer of its own unit it is enough when welfare is maximised, as the earlier offer costs no more.
-    Returns the gates' columns.
+    An offer that is not `live` is held at zero by its bounds, and needs no rows.
     """
     gates = shares.copy()
     gates[gated] = problem.columns(int(gated.sum()), upper=1, integer=True)
     _at_most(problem, shares[gated], gates[gated])
-    counts = np.array([len(after) for after in book.after], dtype=np.intp)
-    _at_most(problem, np.repeat(gates, counts), shares[np.concatenate([np.empty(0, np.intp), *book.after])])
-    return gates[gated]
+    afters = list(compress(book.after, live))
+    counts = np.array([len(after) for after in afters], dtype=np.intp)
+    _at_most(problem, np.repeat(gates[live], counts), shares[np.concatenate([np.empty(0, np.intp), *afters])])
 
 
 def _at_most(problem: Problem, smaller: Indices, larger: Indices) -> None:

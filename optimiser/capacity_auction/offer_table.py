@@ -1,6 +1,7 @@
 """Offers from a table with a row for each. Faults name the row, as the user will mend them there."""
 
 import difflib
+import unicodedata
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -51,6 +52,8 @@ def add_offers(case: Case, path: Path, dialect: Dialect) -> Case:
         table.faults.add(table.source, "has a header but no offers")
     # A faulty cell reads as a stand-in, and comparing that with other rows would invent faults.
     sound = not table.faults
+    if sound:
+        _find_respelt_units(table, case, by_unit)
     units = {unit.id: unit for unit in case.units}
     locations = {location.id for location in case.locations}
     for name, rows in by_unit.items():
@@ -71,6 +74,19 @@ def _find_misspelt_columns(table: Table) -> None:
     for header in table.header:
         if name_key(header) not in ours and (near := difflib.get_close_matches(name_key(header), absent, 1, 0.8)):
             table.faults.add(table.source, f"the column {quoted(header)} is unknown", f"did you mean {near[0]!r}?")
+
+
+def _find_respelt_units(table: Table, case: Case, by_unit: dict[str, list[_Row]]) -> None:
+    """A unit typed in two ways would become two units, whose offers no longer clear in order."""
+
+    def plain(name: str) -> str:
+        return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")
+
+    spellings = {plain(unit.id): unit.id for unit in case.units}
+    for name, rows in by_unit.items():
+        if (first := spellings.setdefault(plain(name), name)) != name:
+            cause = f"{quoted(name)} differs from {quoted(first)} only in how it is typed"
+            table.fault(rows[0].at, "unit", cause, "spell one unit one way, or give two units clearly different ids")
 
 
 def _rows(table: Table) -> list[_Row]:

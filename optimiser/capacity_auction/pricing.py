@@ -22,16 +22,17 @@ class Pricing(NamedTuple):
 def set_price(pairs: Sequence[Pair], demand: Demand) -> Pricing:
     """Schedule all offers as if flexible, cheapest first. The last with volume under the curve sets the price."""
     scheduled_mw = np.zeros(len(pairs))
-    by_price = sorted(range(len(pairs)), key=lambda at: pairs[at].offer.price)
+    prices = [pair.offer.price for pair in pairs]
+    fits_until_mw, gains_until_mw = demand.mw_at(prices).tolist(), demand.mw_above(prices).tolist()
     price, setter, total_mw = None, None, 0.0
-    for level, members in groupby(by_price, key=lambda at: pairs[at].offer.price):
+    for level, members in groupby(sorted(range(len(pairs)), key=prices.__getitem__), key=prices.__getitem__):
         tied = set(members)
-        limit_mw = float(demand.mw_at(level))
+        limit_mw, gainful_mw = fits_until_mw[min(tied)], gains_until_mw[min(tied)]
         if limit_mw - total_mw <= TOLERANCE_MW:
             break
         ready = {at for at in tied if pairs[at].step == 0 or at - 1 not in tied}
         while ready and (room_mw := limit_mw - total_mw) > TOLERANCE_MW:
-            price, setter = level, _first_of_tied(pairs, ready, min(room_mw, float(demand.mw_above(level)) - total_mw))
+            price, setter = level, _first_of_tied(pairs, ready, gainful_mw - total_mw)
             scheduled_mw[setter] = min(pairs[setter].offer.mw, room_mw)
             total_mw += scheduled_mw[setter]
             ready.remove(setter)

@@ -68,9 +68,9 @@ def relaxed_cover(book: Book, schedule: Floats, constraints: list[Constraint]) -
     return relaxed
 
 
-def relaxed_optimum(book: Book) -> Floats:
-    """The best schedule if any part of any offer could clear. No solution has more welfare."""
-    relaxed = relaxed_cover(book, book.start, book.constraints)
+def relaxed_optimum(book: Book, schedule: Floats) -> Floats:
+    """The best that could grow from a schedule if any part of any offer could clear. No solution from it is better."""
+    relaxed = relaxed_cover(book, schedule, book.constraints)
     room = book.mw - relaxed
     relaxed += np.clip(book.gains_until_mw - relaxed.sum() - (room.cumsum() - room), 0, room)
     return relaxed

@@ -56,8 +56,9 @@ def share_in_merit_order(book: Book, schedule: Floats, control: Control) -> tupl
     shares = problem.columns(len(book), np.where(tied, 0, held), np.where(tied, 1, held), integer=~book.flexible)
     problem.terms(problem.rows(len(level_mw), level_mw, level_mw)[level], shares, book.mw)
     require_locations(problem, book, shares)
-    gated = book.flexible & np.array([len(after) > 0 for after in book.after])
-    require_order(problem, book, shares, gated)
+    live = tied | (schedule > 0)
+    gated = live & book.flexible & np.array([len(after) > 0 for after in book.after])
+    require_order(problem, book, shares, live, gated)
     model = build(problem)
 
     for offer in np.flatnonzero(tied):

@@ -103,6 +103,7 @@ def _setting_faults(case: Case) -> Iterator[Fault]:
     if case.method not in ("exact", "interim"):
         yield Fault("method", f"{case.method!r} is unknown", suggest(case.method, ("exact", "interim")))
     yield from _outside("clearance_ratio", case.clearance_ratio, 0, 1)
+    yield from _outside("gap", case.gap, 0, 1)
     for name, count in asdict(case.n).items():
         if count < 0:
             yield Fault(f"n.{name}", f"{count} is negative", "give a number of offers")

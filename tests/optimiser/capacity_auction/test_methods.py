@@ -65,6 +65,12 @@ def test_the_interim_gap_is_its_distance_from_the_optimum():
     assert result.gap == pytest.approx(450 / 10600)
 
 
+def test_a_wider_gap_ends_the_exact_method_sooner():
+    case = read_case(CONFIG / "jobs" / "capacity-auction.json")
+    rough, best = clear(replace(case, gap=0.5)), clear(case)
+    assert rough.net_social_welfare < best.net_social_welfare <= rough.net_social_welfare * (1 + rough.gap)
+
+
 def test_an_auction_of_full_size_clears_by_both_methods():
     result = clear(replace(market_auction(0, n=5), compare=True))
     assert (result.comparison.exact.status, result.comparison.interim.status) == ("optimal", "complete")

@@ -131,6 +131,7 @@ def test_a_unit_may_be_described_once(read):
         (HEADER + "A,,,1,9,\n", "row 2, column 'flexible': is empty"),
         (HEADER + "A,,,-1,9,no\n", "row 2, column 'mw': -1 is below"),
         (HEADER + "Listed,,,1,9,no\n", "row 2, column 'unit': 'Listed' is repeated from the case"),
+        (HEADER + "Gas,,,1,9,no\nGAS.,,,1,9,no\n", "row 3, column 'unit': 'GAS.' differs from 'Gas' only"),
         (HEADER, "has a header but no offers"),
         ("unit,offer,mw,price,flexible\nA,1,1,1,no\nA,1,1,1,no\n", "offer 1 of 'A' is repeated from row 2"),
         ("unit,mw,price,flexible,exemt\nA,1,1,no,yes\n", "the column 'exemt' is unknown; did you mean 'exempt'?"),
