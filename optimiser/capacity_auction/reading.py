@@ -22,7 +22,11 @@ class _CaseFile(Case, frozen=True, forbid_unknown_fields=True):
 def read_case(path: Path | str, offers: Path | str | None = None, *, dialect: Dialect = DETECT) -> Case:
     """Read and validate a case, or raise `InputError`. A table of `offers` takes the place of its `offers_file`."""
     path = Path(path)
-    filed = read_json(path, _CaseFile, dialect=dialect)
+    try:
+        filed = read_json(path, _CaseFile, dialect=dialect)
+    except InputError:
+        # This fails too, and adds the faults in the parts that could be read. Otherwise they join the table's.
+        filed = read_json(path, _CaseFile, dialect=dialect, rules=faults)
     case = Case(**{name: getattr(filed, name) for name in Case.__struct_fields__})
     found = list(InputError(faults(case)).within(path).faults)
     try:

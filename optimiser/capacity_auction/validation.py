@@ -7,6 +7,7 @@ from msgspec.structs import asdict
 
 from optimiser.capacity_auction.case import Case, Location, Offer, Point, Unit
 from optimiser.errors import Fault, refuse, suggest
+from optimiser.files.faults import quoted
 
 MIN_OFFER_MW = 0.001
 MAX_MW = 1e6
@@ -26,15 +27,13 @@ def faults(case: Case) -> Iterator[Fault]:
     yield from _id_faults("units", case.units)
     known = {location.id for location in case.locations}
     for index, unit in enumerate(case.units):
-        place = _entry("units", index, unit)
-        if unit.location is not None and unit.location not in known:
-            yield Fault(f"{place}.location", f"{unit.location!r} is not a location", suggest(unit.location, known))
-        yield from _offer_faults(place, unit.offers)
+        yield from _naming("unit", unit.id, _unit_faults(f"units[{index}]", unit, known))
     yield from _setting_faults(case)
 
 
-def _entry(section: str, index: int, entry: Unit | Location) -> str:
-    return f"{section}[{index}] ({entry.id[:60]!r})"
+def _naming(kind: str, name: str, found: Iterator[Fault]) -> Iterator[Fault]:
+    """People know an entry by its id, not by its place in a list."""
+    return (Fault(fault.place, f"in {kind} {quoted(name)}, {fault.cause}", fault.remedy) for fault in found)
 
 
 def _outside(place: str, value: float, lowest: float, highest: float) -> Iterator[Fault]:
@@ -75,8 +74,9 @@ def _location_faults(case: Case) -> Iterator[Fault]:
         return
     lineages = case.lineages()
     parents = {location.id: location.parent for location in case.locations}
-    for index, location in enumerate(case.locations):
-        place, line = _entry("locations", index, location), lineages[location.id]
+
+    def of_one(place: str, location: Location) -> Iterator[Fault]:
+        line = lineages[location.id]
         yield from _outside(f"{place}.min_mw", location.min_mw, 0, MAX_MW)
         if location.parent is not None and location.parent not in parents:
             yield Fault(f"{place}.parent", f"{location.parent!r} is not a location", suggest(location.parent, parents))
@@ -86,6 +86,15 @@ def _location_faults(case: Case) -> Iterator[Fault]:
         elif len(line) > 2 and parents[line[-1]] is None and (case.method == "interim" or case.compare):
             cause = f"it is of level {len(line)}, and the interim method has levels 1 and 2 only"
             yield Fault(f"{place}.parent", cause, "use the exact method alone")
+
+    for index, location in enumerate(case.locations):
+        yield from _naming("location", location.id, of_one(f"locations[{index}]", location))
+
+
+def _unit_faults(place: str, unit: Unit, locations: set[str]) -> Iterator[Fault]:
+    if unit.location is not None and unit.location not in locations:
+        yield Fault(f"{place}.location", f"{unit.location!r} is not a location", suggest(unit.location, locations))
+    yield from _offer_faults(place, unit.offers)
 
 
 def _offer_faults(unit_place: str, offers: Sequence[Offer]) -> Iterator[Fault]:

@@ -42,21 +42,21 @@ def faults(action, *arguments, **options):
         ({"demand_curve": []}, "demand_curve: has fewer than two points"),
         (
             {"units": [{"id": "U", "offers": [{"mw": 1, "price": 9}, {"mw": 1, "price": 8}]}]},
-            "units[0] ('U').offers[1].price: the price falls from 9 to 8",
+            "units[0].offers[1].price: in unit 'U', the price falls from 9 to 8",
         ),
-        ({"units": [{"id": "U", "offers": [{"mw": 0, "price": 9}]}]}, "units[0] ('U').offers[0].mw: 0"),
-        ({"units": [{"id": "U", "offers": [{"mw": 1, "price": -9}]}]}, "units[0] ('U').offers[0].price: -9"),
+        ({"units": [{"id": "U", "offers": [{"mw": 0, "price": 9}]}]}, "units[0].offers[0].mw: in unit 'U', 0"),
+        ({"units": [{"id": "U", "offers": [{"mw": 1, "price": -9}]}]}, "units[0].offers[0].price: in unit 'U', -9"),
         (
             {"units": [{"id": "U", "location": "Nort"}]},
-            "('U').location: 'Nort' is not a location; did you mean 'North'?",
+            "units[0].location: in unit 'U', 'Nort' is not a location; did you mean 'North'?",
         ),
         ({"units": [{"id": "U"}, {"id": "U"}]}, "units[1].id: 'U' is repeated from units[0]"),
         ({"locations": [{"id": "A"}, {"id": "A"}]}, "locations[1].id: 'A' is repeated"),
-        ({"locations": [{"id": "A", "parent": "B"}]}, "locations[0] ('A').parent: 'B' is not a location"),
+        ({"locations": [{"id": "A", "parent": "B"}]}, "locations[0].parent: in location 'A', 'B' is not a location"),
         ({"locations": [{"id": "A", "parent": "A"}]}, "the parents form a loop, A -> A"),
         (
             {"method": "interim", "locations": [{"id": "A"}, {"id": "B", "parent": "A"}, {"id": "C", "parent": "B"}]},
-            "locations[2] ('C').parent: it is of level 3",
+            "locations[2].parent: in location 'C', it is of level 3",
         ),
         ({"clearance_ratio": 50}, "clearance_ratio: 50"),
         ({"n": {"l1_up": -1}}, "n.l1_up: -1 is negative"),
@@ -76,6 +76,13 @@ def test_a_loop_of_parents_is_named_at_its_members_only(read):
     first, second = faults(read, locations=locations, method="interim")
     assert "A -> B -> A" in first
     assert "B -> A -> B" in second
+
+
+def test_a_wrong_type_hides_no_other_fault_and_is_named_once(read):
+    offers = [{"mw": "ten", "price": 9, "years": "x"}, {"mw": 1, "price": 8}, 7]
+    found = faults(read, units=[{"id": "U", "offers": offers}], method="best")
+    places = ["method", *(f"units[0].offers{end}" for end in ("[0].mw", "[0].years", "[1].price", "[2]"))]
+    assert sorted(fault.split(": ")[1] for fault in found) == places
 
 
 def test_a_case_built_in_python_is_validated_too():
