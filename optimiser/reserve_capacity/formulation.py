@@ -10,7 +10,7 @@ from optimiser.arrays import Floats, Indices
 from optimiser.control import Control
 from optimiser.highs import INF, Problem
 from optimiser.reserve_capacity import cuts
-from optimiser.reserve_capacity.book import Book, Limited
+from optimiser.reserve_capacity.book import Book
 from optimiser.reserve_capacity.case import Config
 from optimiser.reserve_capacity.grid import TOLERANCE_MW, Grid, Limits
 from optimiser.reserve_capacity.programme import Programme
@@ -90,9 +90,9 @@ def formulate(config: Config, grid: Grid, book: Book, control: Control) -> Formu
         _exclusive_group(layout, selected[units])
     for limited in book.limited:
         control.give_way()
-        running = _running(layout, book, limited, selected, steps)
-        _maximum_duration(layout, running, limited.duration)
-        _resting_time(layout, running, limited.resting_time)
+        running, starts = _spells(layout, book, limited.points, selected, steps)
+        _maximum_duration(layout, running, starts, limited.duration)
+        _resting_time(layout, running, starts, limited.resting_time)
     bids = np.arange(layout.column_count)
 
     flow, reserved, raised = _shared_capacity(layout, grid, config.czc_step)
@@ -169,15 +169,15 @@ def _exclusive_group(layout: _Layout, selected: Indices) -> None:
     layout.terms(layout.rows(1, upper=1), selected)
 
 
-def _running(layout: _Layout, book: Book, limited: Limited, selected: Indices, steps: Indices) -> Indices:
-    """For each hour from the first to the last, a column that is 1 exactly if any of the points has volume.
+def _spells(layout: _Layout, book: Book, points: Indices, selected: Indices, steps: Indices) -> tuple[Indices, Indices]:
+    """For each hour from the first to the last: whether any of the points has volume, and whether a spell starts.
 
     steps <= max_steps * running for each point, and running <= the sum of their steps. Volume counts and not
     selection, or a bid selected at 0 MW could idle through an hour without starting its rest.
     """
-    points = limited.points[book.points.step_mw[limited.points] > 0]
+    points = points[book.points.step_mw[points] > 0]
     if not len(points):
-        return points
+        return points, points
     hour, offer = book.points.hour[points], book.points.offer[points]
     hours = np.arange(hour.min(), hour.max() + 1)
     running = layout.timed(hours, hours, 1.0, integer=True)
@@ -189,21 +189,42 @@ def _running(layout: _Layout, book: Book, limited: Limited, selected: Indices, s
     layout.terms(forced, running[hour - hours[0]], -np.where(by_volume, book.offers.max_steps[offer], 1))
     layout.terms(allowed[hour - hours[0]], witness)
     layout.terms(allowed, running, -1)
-    return running
+    return running, _starts(layout, running, hours)
 
 
-def _maximum_duration(layout: _Layout, running: Indices, duration: int) -> None:
-    """Rule 11: running[t] + ... + running[t + duration] <= duration."""
+def _starts(layout: _Layout, running: Indices, hours: Indices) -> Indices:
+    """running[t] - running[t - 1] <= starts[t] <= running[t].
+
+    Limits written on starts leave the LP far less room than limits on `running` alone.
+    """
+    starts = layout.timed(hours, hours, 1.0)
+    at_least, at_most = layout.rows(len(hours), 0), layout.rows(len(hours), upper=0)
+    for rows in (at_least, at_most):
+        layout.terms(rows, starts)
+        layout.terms(rows, running, -1)
+    layout.terms(at_least[1:], running[:-1])
+    return starts
+
+
+def _maximum_duration(layout: _Layout, running: Indices, starts: Indices, duration: int) -> None:
+    """Rule 11: running[t] <= the starts of the last `duration` hours."""
     if 0 < duration < len(running):
-        windows = np.lib.stride_tricks.sliding_window_view(running, duration + 1)
-        layout.terms(layout.rows((len(windows), 1), upper=duration), windows)
+        rows = layout.rows(len(running), 0)
+        _add_recent(layout, rows, starts, duration)
+        layout.terms(rows, running, -1)
 
 
-def _resting_time(layout: _Layout, running: Indices, resting_time: int) -> None:
-    """Rule 11: running[t - 1] - running[t] + running[t + k] <= 1, for each k from 1 to resting_time - 1."""
-    for k in range(1, min(resting_time, len(running) - 1)):
-        stop = np.arange(1, len(running) - k)[:, None]
-        layout.terms(layout.rows(stop.shape, upper=1), running[stop + np.array([-1, 0, k])], [1, -1, 1])
+def _resting_time(layout: _Layout, running: Indices, starts: Indices, resting_time: int) -> None:
+    """Rule 11: running[t - rest] + the starts of the last `rest` hours <= 1. Any rest lasts at least an hour."""
+    rows, rest = layout.rows(len(running), upper=1), max(resting_time, 1)
+    _add_recent(layout, rows, starts, rest)
+    layout.terms(rows[rest:], running[:-rest])
+
+
+def _add_recent(layout: _Layout, rows: Indices, columns: Indices, hours: int) -> None:
+    ago = np.arange(len(rows))[:, None] - np.arange(len(rows))
+    now, then = ((ago >= 0) & (ago < hours)).nonzero()
+    layout.terms(rows[now], columns[then])
 
 
 def _shared_capacity(layout: _Layout, grid: Grid, czc_step: float | None) -> tuple[Indices, Indices, Indices]:

@@ -14,20 +14,22 @@ import numpy as np
 
 from optimiser.arrays import Floats, Indices, Mask
 from optimiser.control import Control
-from optimiser.highs import search
+from optimiser.highs import InfeasibleError, Model, search
 from optimiser.highs.milp import relative_gap
 from optimiser.reserve_capacity.programme import Programme
 
 TOLERANCE_EUR = 1e-4
 
 _TOLERANCE = 1e-6
-# A solution this near the LP is not worth rounding again, and a rounding that costs this much has a better way.
-_NEAR = 0.01
+# The gaps to the LP above which a dive, and rounding by hours, are likely to do better.
+_FAR = 0.1
+_NEAR = 0.005
 # A window's work is counted in bids and nodes and not in seconds, so that equal inputs give equal results.
 _BIDS_PER_HOUR = 14
 _MAX_BIDS = 240
 _NODES = 80
 _ROUNDINGS = 12
+_COSTLY = 3
 _ROUNDED_BIDS_PER_HOUR = 24
 
 _WITHOUT_HEURISTICS: dict[str, Any] = {
@@ -55,6 +57,7 @@ class Part:
         self.bound = -math.inf
         self._first_hour = int(programme.first_hour.min())
         self.hours = int(programme.last_hour.max()) + 1 - self._first_hour
+        self._rounded = False
         self._seed = seed % 2**31
         # Flows in steps are integers as well, but they follow from the bids.
         self._choice = programme.integer & np.isfinite(programme.upper)
@@ -68,7 +71,7 @@ class Part:
         return self.gap_eur <= _TOLERANCE
 
     def relax(self, control: Control) -> None:
-        """Take a bound from the LP and a solution from rounding it. All other methods need this one first."""
+        """Take a bound from the LP and a first solution from it. All other methods need this one first."""
         model = self.programme.model(relaxed=True)
         model.solve(control.remaining_s)
         self.bound = self._lp_bound = model.objective()
@@ -76,8 +79,14 @@ class Part:
         if np.abs(self.programme.tidy(self._lp_values) - self._lp_values).max() <= _TOLERANCE:
             self._offer(self._lp_values)
             self.bound = self.objective
-        elif relative_gap(self.objective, self.bound) > _NEAR:
-            self._offer(self._round(control))
+        elif relative_gap(self.objective, self.bound) > _FAR:
+            self._offer(self._dive(model, control))
+
+    def round(self, control: Control) -> None:
+        """Look for a good solution, once, unless there is one."""
+        if not self._rounded and relative_gap(self.objective, self.bound) > _NEAR:
+            self._rounded = True
+            self._offer(self._round_by_hours(control))
 
     def windows(self, width: int) -> Iterator[range]:
         """Spans of hours that overlap by half and cover the part."""
@@ -117,18 +126,41 @@ class Part:
             # As a distance, so that tidying the solution does not reopen a gap that was closed.
             self.bound = max(self.bound, self.objective - (found.objective - found.bound))
 
-    def _round(self, control: Control) -> Floats | None:
+    def _dive(self, model: Model, control: Control) -> Floats | None:
+        """Round up the columns that lack least, solve again, and so on: rough, but there is soon a result to give.
+
+        Where groups or maxima stand in the way of rounding up, it gives up.
+        """
+        programme, values = self.programme, self._lp_values
+        while (fractional := programme.integer & (np.abs(values - np.round(values)) > _TOLERANCE)).any():
+            if control.over():
+                return None
+            bids = fractional & self._choice
+            columns = (bids if bids.any() else fractional).nonzero()[0]
+            columns = columns[np.argsort(-(values[columns] % 1), kind="stable")][: 1 + len(columns) // 4]
+            model.set_bounds(columns, np.ceil(values[columns]), programme.upper[columns])
+            try:
+                model.solve(control.remaining_s)
+            except InfeasibleError:
+                return None
+            values = model.values()
+        return values
+
+    def _round_by_hours(self, control: Control) -> Floats | None:
         """Make the day whole a few hours at a time, with the earlier hours held and the later ones still an LP."""
         programme, values = self.programme, self._lp_values
         distance, width = self._reduced_costs, max(2, math.ceil(self.hours / _ROUNDINGS))
-        marginal = distance <= _nth_smallest(distance[self._choice], _ROUNDED_BIDS_PER_HOUR * self.hours)
+        cutoff = _nth_smallest(distance[self._choice], _ROUNDED_BIDS_PER_HOUR * self.hours)
         for first in range(self._first_hour, self._first_hour + self.hours, width):
-            stage = replace(programme, integer=programme.integer & (programme.first_hour < first + width))
-            later, before = programme.first_hour >= first, programme.cost @ values
-            found = self._explore(stage, later & marginal, values, control, feasible=False)
-            # The bids near the margin may not do, for instance where a zone has few.
-            if (later & ~marginal).any() and (found is None or programme.cost @ found > before + _NEAR * abs(before)):
+            later, whole = programme.first_hour >= first, programme.first_hour < first + width
+            stage, marginal = replace(programme, integer=programme.integer & whole), later & (distance <= cutoff)
+            found = self._explore(stage, marginal, values, control, feasible=False)
+            if found is None:
                 found = self._explore(stage, later, values, control, feasible=False)
+            elif (loss := programme.cost @ (found - values)) > _COSTLY * cutoff:
+                # The bids near the margin fit badly here. Any that lies nearer than the loss might do better.
+                wider = marginal | (later & whole & (distance < loss))
+                found = self._explore(stage, wider, found, control, feasible=True)
             if found is None:
                 return None
             values = found

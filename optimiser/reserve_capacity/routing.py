@@ -20,6 +20,10 @@ def route(form: Formulation, programme: Programme, values: Floats, control: Cont
     """
     programme = programme.with_bounds(form.bids, values[form.bids], values[form.bids])
     values = _least(programme, values, control)
+    # Capacity costs the same below and above a line's limit, so the LP may have raised a line that had room.
+    spare_mw = np.minimum(values[form.raised], programme.upper[form.reserved] - values[form.reserved])
+    values[form.reserved] += spare_mw
+    values[form.raised] -= spare_mw
     costed = np.concatenate([form.penalties, form.raised, form.reserved[form.grid.lines.cost > 0]])
     programme = _capped(programme, costed, values)
     values = _least(programme.with_objective(form.czc), values, control)

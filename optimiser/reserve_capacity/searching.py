@@ -46,17 +46,23 @@ def minimise(
     control: Control,
     start: Floats | None = None,
     *,
+    share: float = 1.0,
     bound: float = -math.inf,
     around: Indices | None = None,
 ) -> Outcome:
-    """Improve on a feasible `start` and a known `bound`. With `around`, only in the parts that hold those columns."""
+    """Improve on a feasible `start` and a known `bound`. With `around`, only in the parts that hold those columns.
+
+    The search takes a `share` of the time left, and more only if it has no bound or no solution by then.
+    """
+    own_time = control.within(share * control.remaining_s)
     values = programme.lower.copy() if start is None else start.copy()
     parts = []
     for columns, part in _split(programme, values, around, control):
         parts.append(Part(columns, part, None if start is None else start[columns], goal.seed))
         values[columns] = 0
-    state = _Search(parts, float(programme.cost @ values), bound, goal, control)
+    state = _Search(parts, float(programme.cost @ values), bound, goal, own_time)
     with suppress(OutOfTimeError):
+        _begin(parts, control)
         state.run()
     for each in parts:
         if each.values is None:
@@ -82,6 +88,23 @@ def _split(
     return sorted(parts, key=lambda part: len(part[0]))
 
 
+def _begin(parts: list[Part], control: Control) -> None:
+    """Give each part a bound and a solution."""
+    for part in parts:
+        _check_time(control)
+        part.relax(control)
+        if part.values is None:
+            part.round(control)
+        if part.values is None:
+            _check_time(control)
+            part.branch(control, lambda *_: True)
+
+
+def _check_time(control: Control) -> None:
+    if control.over():
+        raise OutOfTimeError("the search was cut short")
+
+
 @dataclass(frozen=True)
 class _Search:
     parts: list[Part]
@@ -99,21 +122,21 @@ class _Search:
         return max(self.known_bound, self.held_cost + sum(part.bound for part in self.parts))
 
     def reached(self, objective: float, bound: float) -> bool:
-        gap = relative_gap(objective - TOLERANCE_EUR, bound)
-        self.control.report(self.goal.stage, gap if math.isfinite(gap) else None)
+        gap = self._report(objective, bound)
         return objective < self.goal.good_enough or gap <= self.goal.allowed_gap()
 
+    def _report(self, objective: float, bound: float) -> float:
+        gap = relative_gap(objective - TOLERANCE_EUR, bound)
+        self.control.report(self.goal.stage, *((gap, objective) if math.isfinite(gap) else ()))
+        return gap
+
     def run(self) -> None:
+        # Rounding and the first sweep are quick and solve a small part outright, so they run whatever the gap.
         for part in self.parts:
-            self._check_time()
-            part.relax(self.control)
+            if not self._good_enough():
+                part.round(self.control)
         for part in self.parts:
-            if part.values is None:
-                self._check_time()
-                part.branch(self.control, lambda *_: True)
-        # The first sweep is quick and solves a small part outright, so it runs even if the gap would let it go.
-        for part in self.parts:
-            self._sweep(part, _FIRST_WIDTH, self.control, lambda: self.objective < self.goal.good_enough)
+            self._sweep(part, _FIRST_WIDTH, self.control, self._good_enough)
         sweeps = self.control.within(_SWEEPS_SHARE * self.control.remaining_s)
         for part in self.parts:
             self._sweep_wider(part, sweeps)
@@ -121,15 +144,15 @@ class _Search:
         for _ in range(2):
             waiting = [part for part in self.parts if not part.solved]
             while waiting and not self._done():
-                self._check_time()
+                _check_time(self.control)
                 self._branch(waiting.pop(0), waiting)
+
+    def _good_enough(self) -> bool:
+        self._report(self.objective, self.bound)
+        return self.objective < self.goal.good_enough
 
     def _done(self) -> bool:
         return self.reached(self.objective, self.bound)
-
-    def _check_time(self) -> None:
-        if self.control.over():
-            raise OutOfTimeError(self.goal.stage)
 
     def _sweep(self, part: Part, width: int, control: Control, done: Callable[[], bool]) -> None:
         for window in part.windows(width):

@@ -23,6 +23,9 @@ _PRELIMINARY_SHARE = 0.25
 _ALLOCATION_SHARE = 0.75
 _SELECTION_SHARE = 0.5
 
+_DETERRENT = 100
+"""The cost of raising CZC while the fallback guesses, in multiples of the dearest bid."""
+
 
 class Solved(NamedTuple):
     """A step's programme, its solution, and a lower bound on its cost of bids and CZC."""
@@ -52,14 +55,11 @@ class Run:
     def goal(self, stage: str) -> Goal:
         return Goal(stage, self.form.config.random_seed, self.allowed_gap)
 
-    def share(self, share: float) -> Control:
-        return self.control.within(share * self.control.remaining_s)
-
-    def improve(self, known: Solved, goal: Goal, control: Control) -> Solved:
+    def improve(self, known: Solved, goal: Goal, share: float) -> Solved:
         """Search on from a solution, unless the bound from an earlier step already shows it to be good enough."""
         if known.gap <= goal.allowed_gap():
             return known
-        outcome = minimise(known.programme, goal, control, known.values, bound=known.bound)
+        outcome = minimise(known.programme, goal, self.control, known.values, share=share, bound=known.bound)
         assert outcome.values is not None
         if not outcome.reached:
             self.unfinished.append(goal.stage)
@@ -69,13 +69,13 @@ class Run:
 def allocate(run: Run) -> Solved:
     """Steps 0 and 1."""
     if run.form.programme.upper[run.form.raised].any():
-        found = _least_raise(run, _find_penalties(run, run.share(_PRELIMINARY_SHARE)))
-        control = run.share(_ALLOCATION_SHARE)
+        found, share = _least_raise(run, _find_penalties(run, _PRELIMINARY_SHARE)), _ALLOCATION_SHARE
     else:
-        # With no capacity to add, step 0 solves step 1 as well, so it may take the time of both.
-        control = run.share(_ALLOCATION_SHARE)
-        found = _find_penalties(run, control)
-    solved = run.improve(found, run.goal("step 1, CZC allocation"), control)
+        # With no capacity to add, step 0 works at step 1 as well, so the two have one share between them.
+        found = _find_penalties(run, _ALLOCATION_SHARE)
+        spent = run.control.elapsed_s / max(run.control.remaining_s, 1e-9)
+        share = max(0.0, _ALLOCATION_SHARE - (1 - _ALLOCATION_SHARE) * spent)
+    solved = run.improve(found, run.goal("step 1, CZC allocation"), share)
     programme = solved.programme.with_costs(run.form.penalties, run.form.programme.cost[run.form.penalties])
     return solved._replace(values=route(run.form, programme, solved.values, run.control))
 
@@ -88,7 +88,7 @@ def select_bids(run: Run, allocation: Solved) -> Solved:
     bound = allocation.bound - form.cost_of(form.czc, values)
     if len(form.area_rows) and not form.config.keep_area_limits:
         programme, bound = programme.with_row_bounds(form.area_rows, -INF, INF), -math.inf
-    return run.improve(Solved(programme, values, bound), run.goal("step 2, bid selection"), run.share(_SELECTION_SHARE))
+    return run.improve(Solved(programme, values, bound), run.goal("step 2, bid selection"), _SELECTION_SHARE)
 
 
 def traded(run: Run, selection: Solved) -> Floats:
@@ -98,14 +98,12 @@ def traded(run: Run, selection: Solved) -> Floats:
     return route(form, programme, values, run.control)
 
 
-def _find_penalties(run: Run, control: Control) -> Solved:
+def _find_penalties(run: Run, share: float) -> Solved:
     """Step 0, with CZC at its maximum. Returns its solution as a start for step 1."""
     form, goal = run.form, run.goal("step 0, penalties")
     if not form.book.bottlenecks:
-        goal = replace(goal, good_enough=_cost_of_any_relaxation(form, control))
-    outcome = minimise(form.programme, goal, control)
-    if outcome.values is None and not run.control.over():
-        outcome = minimise(form.programme, replace(goal, good_enough=math.inf), run.control)._replace(reached=False)
+        goal = replace(goal, good_enough=_cost_of_any_relaxation(form, run.control))
+    outcome = minimise(form.programme, goal, run.control, share=share)
     if outcome.values is None:
         raise OutOfTimeError("step 0 found no solution")
     values = route(form, form.programme, outcome.values, run.control)
@@ -157,10 +155,16 @@ def _fix_bottlenecks(form: Formulation, programme: Programme, values: Floats) ->
 
 def _least_raise(run: Run, found: Solved) -> Solved:
     """The fallback of step 1: CZC is raised by the least total at which step 0's penalties suffice, mostly nothing."""
-    form, programme = run.form, found.programme
-    goal = Goal("step 1, fallback", form.config.random_seed, good_enough=TOLERANCE_MW)
-    raising = Solved(programme.with_objective(form.raised), found.values, 0.0)
-    values = run.improve(raising, goal, run.share(_PRELIMINARY_SHARE)).values
+    form, programme, values = run.form, found.programme, found.values
+    goal = Goal("step 1, fallback", form.config.random_seed)
+    if values[form.raised].sum() > TOLERANCE_MW:
+        # One rounding with a dear raise mostly settles the matter, and leaves step 1 a start at a sensible cost.
+        deterred = programme.with_costs(form.raised, _DETERRENT * np.abs(form.book.points.price).max(initial=1))
+        any_gap = replace(goal, allowed_gap=lambda: math.inf)
+        guess = minimise(deterred, any_gap, run.control, values, share=_ALLOCATION_SHARE).values
+        assert guess is not None
+        raising = Solved(programme.with_objective(form.raised), guess, 0.0)
+        values = run.improve(raising, goal, _PRELIMINARY_SHARE).values
     total_mw = values[form.raised].sum()
     programme = programme.with_row_bounds(form.total_raised_row, -INF, total_mw)
     programme = programme.with_bounds(form.raised, 0, np.minimum(programme.upper[form.raised], total_mw))

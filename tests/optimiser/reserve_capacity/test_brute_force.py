@@ -12,7 +12,9 @@ def test_each_step_finds_the_optimum_that_enumeration_finds(seed):
     expected = Enumeration(document).steps()
 
     form = formulation_of(document)
-    programme, values, _ = allocate(Run(form, Control()))
+    run = Run(form, Control())
+    programme, values, _ = allocate(run)
+    assert not run.unfinished
     assert [programme.row_upper[kind.totals].sum() for kind in form.relaxations] == pytest.approx(expected["relaxed"])
     assert values[form.raised].sum() == pytest.approx(expected["raised"], abs=0.001)
     assert form.cost_of(form.bids, values) + form.cost_of(form.czc, values) == pytest.approx(
