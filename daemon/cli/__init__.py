@@ -1,5 +1,6 @@
 """The `aofd` command. It exits with 0 when done, 1 for no solution or a failed verification, and 2 for bad input."""
 
+import io
 import logging
 import os
 import sys
@@ -33,6 +34,9 @@ def aofd() -> None:
 def main() -> None:
     # NumPy's matrices are small here, and its idle threads would spin on the core that the cycle needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # An id that the terminal's code page lacks is spelled out.
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.lastResort = _Warnings(logging.WARNING)
     try:
         aofd(prog_name="aofd")

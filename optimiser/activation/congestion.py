@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optimiser.activation.inputs import Inputs
-from optimiser.activation.units import NONE_MW
+from optimiser.activation.units import NONE_MW, rounded
 from optimiser.arrays import Floats, Mask
 
 
@@ -31,7 +31,7 @@ def find_congestion(inputs: Inputs, flows: Floats) -> Congestion:
     names, forward, backward = zip(*saturations, strict=True)
     forward_by, backward_by = np.array(forward), np.array(backward)
     # A limit in the direction of the flow says more than one against it.
-    along = np.where(flows >= 0, forward_by, backward_by)
+    along = np.where(rounded(flows, 3) >= 0, forward_by, backward_by)
     weight = 2 * along + (forward_by | backward_by)
     limits = [
         names[first] if found else None

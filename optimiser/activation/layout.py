@@ -56,6 +56,8 @@ class Layout:
         self._sum_regions(regions)
         self._net_export = self._net_profiles()
         self._gross = self._technical_profiles()
+        # A corridor with no limit stays out: the tie-break counts on every column having a bound.
+        self._limited = np.isfinite(topology.corridor_limits).any(axis=0) & topology.options.corridor_limits
         self._corridor_flow = self._corridor_limits()
         self.deviations = self._optional_priorities()
 
@@ -87,7 +89,7 @@ class Layout:
             face.limit(self._net_export, -imports[~technical], exports[~technical])
             face.upper[self._gross] = imports[technical], exports[technical]
         if len(self._corridor_flow):
-            loaded, limits = topology.loading @ flows, topology.corridor_limits
+            loaded, limits = topology.loading[self._limited] @ flows, topology.corridor_limits[:, self._limited]
             face.limit(self._corridor_flow, np.minimum(limits[0], loaded), np.maximum(limits[1], loaded))
         return face
 
@@ -127,8 +129,7 @@ class Layout:
 
     def _corridor_limits(self) -> Indices:
         """-backward limit <= the sum of PTDF times correction <= forward limit"""
-        loading = self.topology.loading
-        return self._measure(loading if self.topology.options.corridor_limits else loading[:0])
+        return self._measure(self.topology.loading[self._limited])
 
     def _optional_priorities(self) -> list[tuple[Indices, Floats]]:
         """Priorities 7 to 9, where they are on, each as the columns and weights of a sum of absolute deviations."""

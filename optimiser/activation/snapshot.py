@@ -2,13 +2,13 @@
 
 from typing import Self
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 
 from optimiser.activation.case import Atc, Case, Demand, HvdcState, Participation, ProfileLimit
 from optimiser.activation.merit_order import MeritOrder
 from optimiser.activation.network import Network
 from optimiser.activation.validation import case_faults
-from optimiser.errors import refuse
+from optimiser.files.documents import convert
 
 
 class Snapshot(Struct, frozen=True):
@@ -26,7 +26,8 @@ class Snapshot(Struct, frozen=True):
     @classmethod
     def from_case(cls, case: Case) -> Self:
         """Raises `InputError` with every fault of the case."""
-        refuse(case_faults(case))
+        # Structs check their ranges only when decoded, and this one may have been built in Python.
+        case = convert(to_builtins(case, enc_hook=float), Case, strict=True, rules=case_faults)
         orders = {area: MeritOrder(bids) for area, bids in case.bids.items()}
         return cls(
             case.network, case.demands, orders, case.atcs, case.profiles, case.hvdc, case.participation, case.period_s

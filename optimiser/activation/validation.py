@@ -9,6 +9,7 @@ from optimiser.activation.units import MAX_PRICE
 from optimiser.errors import Fault, suggest
 
 MAX_ID_LENGTH = 64
+LEAST_WEIGHT = 0.001
 
 
 def id_faults(name: str, place: str) -> Iterator[Fault]:
@@ -26,6 +27,11 @@ def network_faults(network: Network, place: str = "network") -> Iterator[Fault]:
         yield from _repeats(ids, f"{place}.{section}", "id")
     yield from _repeats([area.eic for area in network.areas], f"{place}.areas", "eic")
     yield from _hierarchy_faults(network, place)
+    for section in ("borders", "corridors"):
+        for index, item in enumerate(getattr(network, section)):
+            if 0 < item.weight < LEAST_WEIGHT:
+                cause = f"{item.weight:g} is too small for the solver to tell from zero"
+                yield Fault(f"{place}.{section}[{index}].weight", cause, f"use 0, or at least {LEAST_WEIGHT}")
 
     areas = {area.id for area in network.areas}
     for section in ("borders", "exchanges"):
@@ -109,6 +115,8 @@ def lineage(region: str | None, regions: dict[str, Region]) -> list[str]:
 def _profile_faults(profile: Profile, network: Network, place: str) -> Iterator[Fault]:
     if not profile.areas:
         yield Fault(f"{place}.areas", "is empty", "name the areas inside the profile")
+    if profile.borders == ():
+        yield Fault(f"{place}.borders", "is empty, so nothing is limited", "leave it out to take all that cross")
     areas = {area.id for area in network.areas}
     for index, name in enumerate(profile.areas):
         yield from _unknown(name, areas, "area", f"{place}.areas[{index}]")

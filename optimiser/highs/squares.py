@@ -9,8 +9,8 @@ from optimiser.arrays import Floats
 from optimiser.highs.instance import accepted, failure, new_instance, run
 from optimiser.highs.problem import INF, Packed
 
-_SCALES = (1.0, 1024.0, 1 / 1024)
-"""The QP solver can fail on values near its tolerances, and a new instance fares no better. Another unit does."""
+_SCALES = (1024.0, 1.0, 1 / 1024)
+"""Near its tolerances the QP solver fails or stops short, and a new instance fares no better. Another unit does."""
 
 
 class Region(NamedTuple):

@@ -1,6 +1,7 @@
 """`aofd solve`, as a user runs it."""
 
 import json
+import os
 
 import pytest
 
@@ -112,3 +113,10 @@ def test_a_missing_file_is_bad_input(tmp_path):
     run = aofd("solve", tmp_path / "nothing.json")
     assert run.returncode == 2
     assert run.stderr.startswith(f"error: {tmp_path / 'nothing.json'}: ")
+
+
+def test_ids_stay_text_on_any_terminal(tmp_path):
+    (tmp_path / "case.json").write_text(json.dumps({"network": {"areas": [{"id": "[red]Öst"}]}}))
+    assert (
+        "[red]\\xd6st" in aofd("solve", tmp_path / "case.json", env=os.environ | {"PYTHONIOENCODING": "ascii"}).stdout
+    )

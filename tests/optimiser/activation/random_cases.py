@@ -43,7 +43,7 @@ def random_network(rng, *, size=(1, 8), reserves=True, ramps=True, extras=True):
     for index in range(rng.choice([0, 0, 1, 2])):
         inside = rng.sample(names, rng.randint(1, min(3, len(names))))
         crossing = [b["id"] for b in network["borders"] if (b["from"] in inside) != (b["to"] in inside)]
-        narrowed = rng.sample(crossing, rng.randint(0, len(crossing))) if rng.random() < 0.3 else None
+        narrowed = rng.sample(crossing, rng.randint(0, len(crossing))) or None if rng.random() < 0.3 else None
         kind = rng.choice(["net", "technical"])
         network["profiles"].append({"id": f"P{index}", "kind": kind, "areas": inside, "borders": narrowed})
     if extras and rng.random() < 0.3:

@@ -2,10 +2,12 @@ import copy
 import random
 
 import msgspec
+import numpy as np
 import pytest
 
 from optimiser import InputError
-from optimiser.activation import Case
+from optimiser.activation import Case, Network, Snapshot
+from optimiser.activation.case import Atc, Bid, Demand
 from optimiser.activation.validation import case_faults
 from optimiser.files.documents import convert
 from tests.optimiser.activation.random_cases import random_case
@@ -37,12 +39,23 @@ def faults(network=(), **sections):
             {"profiles": [{"id": "P", "kind": "net", "areas": ["C"], "borders": ["A-B"]}]},
             "profiles[0].borders[0]: border 'A-B' does not cross",
         ),
+        ({"profiles": [{"id": "P", "kind": "net", "areas": ["A"], "borders": []}]}, "profiles[0].borders: is empty"),
+        ({"borders": [{"id": "L", "from": "A", "to": "B", "weight": 1e-8}]}, "borders[0].weight: 1e-08 is too small"),
         ({"corridors": [{"id": "K", "ptdf": {"Q": 0.1}}]}, "corridors[0].ptdf: unknown area 'Q'"),
     ],
 )
 def test_a_fault_of_the_network_is_named_with_its_place(network, start):
     [fault] = faults(network)
     assert fault.startswith(f"network.{start}")
+
+
+def test_a_case_built_in_python_is_checked_like_a_file():
+    network = convert(NETWORK, Network)
+    demands, atcs = {"A": Demand(np.float64(5)), "B": Demand(np.nan)}, {"A-B": Atc(100, -20)}
+    with pytest.raises(InputError) as caught:
+        Snapshot.from_case(Case(network, demands, {"A": (Bid("x", "UP", 100, 50),)}, atcs))
+    places = {fault.place for fault in caught.value.faults}
+    assert places == {"demands.B.mw", "bids.A[0].direction", "atcs.A-B.backward_mw"}
 
 
 def test_hvdc_state_needs_an_hvdc_border():
