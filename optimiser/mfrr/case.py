@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from operator import attrgetter
 from typing import Literal
 
 from msgspec import Struct
@@ -124,7 +125,7 @@ GROUP_KINDS = ("exclusive_group", "multipart_group", "inclusive_group")
 def groups(bids: Sequence[Bid], kind: str) -> dict[str, list[int]]:
     """The positions of the bids in each group of one of `GROUP_KINDS`."""
     members: dict[str, list[int]] = {}
-    for position, bid in enumerate(bids):
-        if (name := getattr(bid, kind)) is not None:
+    for position, name in enumerate(map(attrgetter(kind), bids)):
+        if name is not None:
             members.setdefault(name, []).append(position)
     return members

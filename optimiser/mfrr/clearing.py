@@ -39,7 +39,7 @@ def clear(case: Case, control: Control | None = None) -> Result:
     control.report("prices")
     prices = set_prices(support, selection.volumes)
     control.give_way()
-    result = settle(book, selection, prices, netted_mw, left_out)
+    result = settle(book, selection, prices, netted_mw, left_out, control)
     check(case, result, control)
     return result
 

@@ -162,7 +162,7 @@ class _Search:
         return np.array([volumes.orders[needs].sum() for needs in self.book.priorities])
 
     def cost(self, volumes: Volumes) -> float:
-        return float(self.book.cost @ volumes.orders)
+        return float((self.book.cost * volumes.orders).sum())
 
     def welfare(self, volumes: Volumes) -> float:
         return self.book.case.price_limit * float(volumes.orders[self.book.inelastic].sum()) - self.cost(volumes)
@@ -177,7 +177,7 @@ class _Search:
         """The gap to leave. The value of inelastic needs swells welfare, so the first rounds aim far closer."""
         scale = abs(self.welfare(self.best))
         if self.rounds < _CLOSE_ROUNDS:
-            scale = min(scale, float(np.abs(self.book.cost) @ self.best.orders))
+            scale = min(scale, float(np.abs(self.book.cost * self.best.orders).sum()))
         return _TOLERANCE_EUR if self.exact else max(_TOLERANCE_EUR, TARGET_GAP * scale)
 
     def closed(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from optimiser.arrays import Floats, Mask
+from optimiser.control import Control
 from optimiser.files.times import format_time, parse_time
 from optimiser.mfrr.availability import unavailable
 from optimiser.mfrr.book import TOLERANCE_MW, Book
@@ -21,7 +22,9 @@ HALF_CENT = 0.00501
 """How far rounding can move a price."""
 
 
-def settle(book: Book, selection: Selection, prices: Prices, netted_mw: float, left_out: dict[str, str]) -> Result:
+def settle(
+    book: Book, selection: Selection, prices: Prices, netted_mw: float, left_out: dict[str, str], control: Control
+) -> Result:
     case, (orders, flows) = book.case, selection.volumes
     start = None if case.start is None else format_time(parse_time(case.start))
     totals = (book.totals(orders).round(3) + 0.0).tolist()
@@ -59,7 +62,7 @@ def settle(book: Book, selection: Selection, prices: Prices, netted_mw: float, l
         unsatisfied_mw=_mw((book.mw - orders)[book.inelastic].sum()),
         netted_mw=_mw(netted_mw) if book.restriction == "prevent" else None,
         activated_mw={way: _mw(orders[book.is_bid & (book.up == (way == "up"))].sum()) for way in DIRECTIONS},
-        left_for_direct_mw=_left_for_direct(case, bids),
+        left_for_direct_mw=_left_for_direct(case, bids, control),
         guaranteed_volumes=_updated_guarantees(book, orders),
         activations=[
             Activation(bid.id, case.mode, bid.technical_link, start, bid.group_names)
@@ -84,9 +87,12 @@ def _rejected_in_the_money(book: Book, orders: Floats, prices: Prices) -> Floats
     return book.bid_totals((book.mw - orders) * in_the_money).round(3)
 
 
-def _left_for_direct(case: Case, accepted_mw: dict[str, float]) -> dict[Direction, float]:
+def _left_for_direct(case: Case, accepted_mw: dict[str, float], control: Control) -> dict[Direction, float]:
+    control.give_way()
     rest = remaining_bids(case.bids, accepted_mw)
+    control.give_way()
     barred = unavailable(case, rest, "direct")
+    control.give_way()
     return {
         way: _mw(deliverable_mw([bid for bid in rest if bid.direction == way and bid.id not in barred]))
         for way in DIRECTIONS
