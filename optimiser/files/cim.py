@@ -173,7 +173,7 @@ def _bids(series: Element) -> list[Bid]:
     )
     reasons = tuple(map(_reason, series.all("Reason")))
     least_mw = series.number("minimumActivation_Quantity.quantity", signed=False)
-    points = [(start, end, *_offer(point)) for start, end, point in series.points()]
+    points = [(start, end, *_offer(point, own_id or agreement)) for start, end, point in series.points()]
     unknown = tuple(sorted(series.unknown()))
     return [
         Bid(
@@ -207,13 +207,13 @@ def _reason(reason: Element) -> str:
     return _code(reason, "code", required=True) or ""
 
 
-def _offer(point: Element) -> tuple[float, float | None, float]:
+def _offer(point: Element, name: str | None) -> tuple[float, float | None, float]:
     """A point's volume, minimum and energy price. One that cancels a bid, with 0 MW, needs no price."""
     mw = point.number("quantity.quantity", "quantity", required=True, signed=False)
     min_mw = point.number("minimum_Quantity.quantity", signed=False)
     price = point.number("energy_Price.amount", required=bool(mw))
     if mw and min_mw and min_mw > mw:
-        point.fault(f"its minimum of {min_mw:g} MW is above its {mw:g} MW")
+        point.fault(f"bid {quoted(name)}: its minimum of {min_mw:g} MW is above its {mw:g} MW")
     return mw or 0.0, min_mw, price or 0.0
 
 

@@ -64,11 +64,7 @@ RESTING = "<resting_ConstraintDuration.duration>PT1H</resting_ConstraintDuration
         (document(series("a", more="<businessType>B75</businessType>")), "bid 'a'.*businessType 'B75'"),
         (document(series("a", more="<status><value>A33</value></status>")), "bid 'a'.*status 'A33'"),
         (document(series("a", end="11:00", resolution="PT60M")), "bid 'a'.*lasts 60 minutes"),
-        pytest.param(
-            document(series("a", min_mw=11)),
-            "'a'.*minimum of 11 MW",
-            marks=pytest.mark.xfail(reason="the XML reader gives the line, not the id"),
-        ),
+        (document(series("a", min_mw=11)), "'a'.*minimum of 11 MW"),
         (document(series("a"), process="A51"), "process type is 'A51'"),
         (document(series("a")).replace(CODE, "elsewhere"), "bid 'a'.*'elsewhere' is unknown"),
     ],
