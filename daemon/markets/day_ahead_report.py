@@ -16,14 +16,18 @@ if TYPE_CHECKING:
 
 _MOST_LAYERS = 2 * len(COLOURS)
 _MOST_BRANCHES = 25
+_MOST_WARNINGS = 3
 
 
 def report(case: Case, result: Result) -> bytes:
     sizes = f"{case.periods} periods, {len(case.zones)} zones, {len(case.generators):,} generators"
     page = Page("Day-ahead market", f"{sizes}. Quantities and prices are in the units of the input files.")
     page.figures((_short(*figure) for figure in tables.headline(result)), decimals=2)
-    for warning in result.warnings:
-        page.text(warning[0].upper() + warning[1:], warning=True)
+    warnings = [warning[0].upper() + warning[1:] for warning in result.warnings]
+    for warning in warnings[:_MOST_WARNINGS]:
+        page.text(warning, warning=True)
+    more = [[warning] for warning in warnings[_MOST_WARNINGS:]]
+    _show(page, tables.Table(f"More warnings: {len(more)}", ["Warning"], more), folded=True)
     if case.energy is not None:
         _prices(page, case, result)
         _dispatch(page, case, result)
@@ -75,7 +79,9 @@ def _congestion(page: Page, result: Result) -> None:
     with page.drawing(title, height_in=1.3 + 0.2 * len(rows)) as figure:
         axes = figure.add_subplot(xlabel="Period")
         edges = np.arange(result.periods + 1) + 0.5
-        cells = axes.pcolor(edges, np.arange(len(rows) + 1), np.ma.masked_invalid(shadow_prices), cmap="YlOrBr", vmin=0)
+        cells = axes.pcolor(
+            edges, np.arange(len(rows) + 1), np.ma.masked_invalid(shadow_prices), cmap="plasma_r", vmin=0
+        )
         axes.set_yticks(np.arange(len(rows)) + 0.5, [f"{str(branch)[:30]} {direction}" for branch, direction in rows])
         axes.set(xlim=edges[[0, -1]], ylim=(len(rows), 0))
         axes.locator_params(axis="x", integer=True)
@@ -114,9 +120,12 @@ def _lines(axes: "Axes", by_zone: Mapping[str, Sequence[float]]) -> None:
 def _stack(axes: "Axes", layers: Sequence[tuple[str, Sequence[float]]]) -> Floats:
     """Stack the layers that are not empty, the steadiest at the bottom, and return their sum."""
     top = np.zeros(len(layers[0][1]))
-    used = sorted((layer for layer in layers if any(layer[1])), key=lambda layer: np.std(layer[1]) / np.mean(layer[1]))
-    for index, (label, values) in enumerate(used):
-        turn, colour = divmod(index, len(COLOURS))
+    used = [(index, label, values) for index, (label, values) in enumerate(layers) if any(values)]
+    for place, (index, label, values) in enumerate(
+        sorted(used, key=lambda layer: np.std(layer[2]) / np.mean(layer[2]))
+    ):
+        # A zone keeps its colour from chart to chart.
+        turn, colour = divmod(index if len(layers) <= _MOST_LAYERS else place, len(COLOURS))
         style: dict[str, Any] = {"color": COLOURS[colour], "alpha": 0.5 if turn % 2 else 0.9, "linewidth": 0}
         axes.stairs(top + values, np.arange(len(top) + 1) + 0.5, baseline=top, fill=True, label=label, **style)
         top = top + values

@@ -14,7 +14,6 @@ The model only ever grows, so each solve starts from the basis of the one before
 from typing import NamedTuple
 
 import numpy as np
-from highspy import HighsStatus
 
 from optimiser.arrays import Floats, Indices, Mask
 from optimiser.control import Control
@@ -47,18 +46,6 @@ class Optimum(NamedTuple):
     held: Mask
 
 
-class _GrowingModel(Model):
-    def add_columns(self, upper: Floats, cost: Floats, rows: Indices) -> Indices:
-        """Append columns from zero to `upper`, each with a 1 in one row, and return their indices."""
-        first, count = len(self.cost), len(cost)
-        lower, starts = np.zeros(count), np.arange(count)
-        self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
-        self.cost = np.append(self.cost, cost)
-        if self.highs.addCols(count, cost, lower, upper, count, starts, rows, np.ones(count)) == HighsStatus.kError:
-            raise SolveError("HiGHS refused a change to its model")
-        return first + starts
-
-
 class WelfareModel:
     """The programme of one book, kept warm through removals and the search for blocks."""
 
@@ -82,7 +69,7 @@ class WelfareModel:
         self._balance = self._define_net_positions(problem)
         self._balance_each_period(problem)
         self._first_order = problem.column_count
-        self._model = _GrowingModel(problem, presolve="off", simplex_dual_edge_weight_strategy=1)
+        self._model = Model(problem, presolve="off", simplex_dual_edge_weight_strategy=1)
         self._widen(np.ones((2, *book.shape), dtype=bool))
 
     def remove(self, row: int) -> None:

@@ -74,7 +74,8 @@ def command(
 def _summary(case: Case, result: Result) -> Iterator[RenderableType]:
     labels, figures = zip(*tables.headline(result), strict=True)
     yield table(f"Day-ahead market, {result.periods} periods", labels, [figures])
-    shown = [tables.zones(case, result), tables.branches(result), tables.removals(result), tables.blocks(case, result)]
+    shown = [tables.zones(case, result)] if case.energy is not None else []
+    shown += [tables.branches(result), tables.removals(result), tables.blocks(case, result)]
     for title, header, rows in shown + [tables.reserve(case, *reserve) for reserve in result.reserves.items()]:
         if len(rows) > (most := max(_MOST_ROWS, len(case.zones))):
             yield table(f"{title}: the first {most} of {len(rows)}", header, rows[:most])

@@ -91,6 +91,8 @@ def test_each_use_case_of_table_4_1(folder, tmp_path, markets):
     written = {path.name for path in (tmp_path / "out").iterdir()} - {"network", "report.html", "result.json"}
     assert written == set(markets.split(","))
     assert (result["welfare"] is not None) == ("energy" in markets)
+    shown = run(folder, "--markets", markets)
+    assert {name for name in ("energy", "secondary", "tertiary") if name.capitalize() in shown} == written
     for reserve in written - {"energy"}:
         # Lignite is the cheapest in its zone, but has nothing left to offer once it has sold energy at the peak.
         assert result[reserve]["accepted"]["lignite"][18] == (
