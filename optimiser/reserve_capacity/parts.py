@@ -24,13 +24,14 @@ _TOLERANCE = 1e-6
 # The gaps to the LP above which a dive, and rounding by hours, are likely to do better.
 _FAR = 0.1
 _NEAR = 0.005
-# A window's work is counted in bids and nodes and not in seconds, so that equal inputs give equal results.
+# A short search counts its work in bids and nodes and not in seconds, so that equal inputs give equal results.
+_NODES = 80
 _BIDS_PER_HOUR = 14
 _MAX_BIDS = 240
-_NODES = 80
-_ROUNDINGS = 12
-_COSTLY = 3
 _ROUNDED_BIDS_PER_HOUR = 24
+_ROUNDING_STAGES = 12
+# A stage of rounding tries more bids if it lost this many times the largest reduced cost among those it had.
+_COSTLY = 3
 
 _WITHOUT_HEURISTICS: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -149,11 +150,13 @@ class Part:
     def _round_by_hours(self, control: Control) -> Floats | None:
         """Make the day whole a few hours at a time, with the earlier hours held and the later ones still an LP."""
         programme, values = self.programme, self._lp_values
-        distance, width = self._reduced_costs, max(2, math.ceil(self.hours / _ROUNDINGS))
+        distance, width = self._reduced_costs, max(2, math.ceil(self.hours / _ROUNDING_STAGES))
         cutoff = _nth_smallest(distance[self._choice], _ROUNDED_BIDS_PER_HOUR * self.hours)
         for first in range(self._first_hour, self._first_hour + self.hours, width):
             later, whole = programme.first_hour >= first, programme.first_hour < first + width
-            stage, marginal = replace(programme, integer=programme.integer & whole), later & (distance <= cutoff)
+            stage = replace(programme, integer=programme.integer & whole)
+            # A column that an earlier stage moved may be fractional, so it cannot be held.
+            marginal = later & ((distance <= cutoff) | (values != self._lp_values))
             found = self._explore(stage, marginal, values, control, feasible=False)
             if found is None:
                 found = self._explore(stage, later, values, control, feasible=False)

@@ -133,7 +133,7 @@ class _Search:
     def run(self) -> None:
         # Rounding and the first sweep are quick and solve a small part outright, so they run whatever the gap.
         for part in self.parts:
-            if not self._good_enough():
+            if not part.solved and not self._good_enough():
                 part.round(self.control)
         for part in self.parts:
             self._sweep(part, _FIRST_WIDTH, self.control, self._good_enough)

@@ -25,10 +25,19 @@ def validate(case: Case, control: Control) -> None:
     document = msgspec.to_builtins(case)
     faults = logic_faults(document, control.give_way)
     try:
-        convert(document, Case)
-    except InputError as error:
-        faults[:0] = error.faults
+        # The shared reader names every fault, but is too slow to run on each sound case beside the cycle.
+        msgspec.convert(document, Case)
+    except msgspec.ValidationError as first:
+        faults[:0] = _type_faults(document) or [Fault("", str(first))]
     refuse(faults)
+
+
+def _type_faults(document: Entry) -> tuple[Fault, ...]:
+    try:
+        convert(document, Case, strict=True)
+    except InputError as error:
+        return error.faults
+    return ()
 
 
 def logic_faults(document: Entry, give_way: Callable[[], None] = lambda: None) -> list[Fault]:

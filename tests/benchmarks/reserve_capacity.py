@@ -63,7 +63,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", type=int, nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--days", type=int, default=1, help="for each case")
-    parser.add_argument("--seconds", type=float, default=14, help="for each solver and day")
+    parser.add_argument("--seconds", type=float, default=12, help="for each solver and day")
     parser.add_argument("--gap", type=float, help="for instance 0.003")
     arguments = parser.parse_args()
     measure, setting = (beside_plain, arguments.seconds) if arguments.gap is None else (to_gap, arguments.gap)

@@ -115,7 +115,7 @@ class Enumeration:
         self.routings = cache(self._routings)
 
     def steps(self):
-        """Step 0's relaxed MW of each kind, step 1's raise in MW and cost of CZC, and step 2's cost of bids."""
+        """Step 0's relaxed MW of each kind, step 1's raise and costs, step 2's cost, and step 4's congested lines."""
         best = min(filter(None, map(self._step_0, self.selections)), key=lambda found: found[0])
         _, first, totals = best
         grouped = {name for group in self.document["bottleneckGroups"] for name in group["bids"]}
@@ -128,7 +128,19 @@ class Enumeration:
         czc_cost = sum(self.lines[hour, out]["cost"] * reserved[hour - 1][out - 1] for hour, out in self.lines)
         bid_cost = min(self._bid_cost(each) for each in selections if self._fits_step_2(each, totals, reserved))
         relaxed = [sum(kind) for kind in zip(*totals.values(), strict=True)]
-        return {"relaxed": relaxed, "raised": raised, "step_1": cost, "czc": czc_cost, "bids": bid_cost}
+        congested = {
+            out
+            for out in ZONES
+            if any(self._step_4(each, totals, reserved, out) < bid_cost - 1e-6 for each in selections)
+        }
+        return {
+            "congested": congested,
+            "relaxed": relaxed,
+            "raised": raised,
+            "step_1": cost,
+            "czc": czc_cost,
+            "bids": bid_cost,
+        }
 
     def _allowed(self, selection):
         ties = list(self._ties())
@@ -192,10 +204,10 @@ class Enumeration:
                 missed[hour, direction] = one + two, macro
         return missed
 
-    def _routings(self, hour, procured):
+    def _routings(self, hour, procured, opened):
         """Each way to send reserve in an hour: shortfalls by direction, reservations, their cost and their raise."""
         step = self.config["czcStep"] or 1
-        forth, back = self.lines[hour, 1], self.lines[hour, 2]
+        forth, back = (self.lines[hour, out] | ({"maxCapacity": 999} if out == opened else {}) for out in ZONES)
 
         def options(direction, most_sent, most_received):
             one, two = procured[direction - 1]
@@ -224,7 +236,7 @@ class Enumeration:
             return None
         objective, totals = self._bid_cost(selection), {}
         for hour in self.hours:
-            routings = self.routings(hour, self._procured(selection, hour))
+            routings = self.routings(hour, self._procured(selection, hour), None)
             short, _, cost, _ = min(routings, key=lambda each: self._penalty(sum(each[0]), 0, 0) + each[2])
             totals |= {(hour, direction): (short[direction - 1], *missed[hour, direction]) for direction in (UP, DOWN)}
             objective += cost
@@ -234,8 +246,8 @@ class Enumeration:
         missed = self._minima_missed(selection)
         return missed and all(zones <= totals[k][1] and macro <= totals[k][2] for k, (zones, macro) in missed.items())
 
-    def _within_shortfall(self, selection, totals, hour):
-        routings = self.routings(hour, self._procured(selection, hour))
+    def _within_shortfall(self, selection, totals, hour, opened=None):
+        routings = self.routings(hour, self._procured(selection, hour), opened)
         return [each for each in routings if each[0][0] <= totals[hour, UP][0] and each[0][1] <= totals[hour, DOWN][0]]
 
     def _step_1(self, selection, totals):
@@ -253,3 +265,15 @@ class Enumeration:
             )
             for hour in self.hours
         )
+
+    def _step_4(self, selection, totals, reserved, out):
+        """The objective with no limit on the line from zone `out`, in the hours in which it has any capacity."""
+        if self.config["keepAreaLimits"] and not self._within_minima(selection, totals):
+            return math.inf
+        objective = self._bid_cost(selection)
+        for hour, held in zip(self.hours, reserved, strict=True):
+            opened = out if self.lines[hour, out]["capacity"] or held[out - 1] else None
+            needs = [each[1] for each in self._within_shortfall(selection, totals, hour, opened)]
+            fitting = [need for need in needs if all(need[z - 1] <= held[z - 1] for z in ZONES if z != opened)]
+            objective += 0.1 * min((max(0, need[out - 1] - held[out - 1]) for need in fitting), default=math.inf)
+        return objective

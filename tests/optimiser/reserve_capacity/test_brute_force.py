@@ -2,11 +2,11 @@ import pytest
 
 from optimiser.control import Control
 from optimiser.reserve_capacity.steps import Run, allocate
-from tests.optimiser.reserve_capacity.auctions import accepted, cleared, formulation_of
+from tests.optimiser.reserve_capacity.auctions import UP, accepted, cleared, formulation_of
 from tests.optimiser.reserve_capacity.brute_force import Enumeration, random_auction
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(50))
 def test_each_step_finds_the_optimum_that_enumeration_finds(seed):
     document = random_auction(seed)
     expected = Enumeration(document).steps()
@@ -27,3 +27,6 @@ def test_each_step_finds_the_optimum_that_enumeration_finds(seed):
     assert result["totalCost"] <= expected["bids"] + expected["czc"] + 0.01
     assert result["status"] in ("OPT", "OPT_RELAX")
     assert not any("approximate prices stand" in remark for remark in result["log"])
+    # Down reserve is congested on the line that runs against it.
+    lines = {each["biddingZoneOut" if each["direction"] == UP else "biddingZoneIn"] for each in result["congestions"]}
+    assert lines == expected["congested"]

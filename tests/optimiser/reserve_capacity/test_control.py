@@ -60,6 +60,15 @@ def test_a_stop_in_scarcity_is_sub_relax():
     assert cleared(day, stopping_at_first_gap())["status"] == "SUB_RELAX"
 
 
+def test_a_stop_in_step_0_raises_no_line_that_had_room():
+    day = small_day()
+    for line in day["transferCapacities"]:
+        line |= {"capacity": 400, "maxCapacity": 800}
+    result = cleared(day, stopping_at_first_gap())
+    assert result["transferCapacities"]
+    assert not any("raised" in remark for remark in result["log"])
+
+
 def test_no_time_for_a_solution_is_a_timeout():
     result = cleared(auction([bid("a", 5, 10)], demand(10), config={"maxProcessingTime": 1e-9}))
     assert (result["status"], result["totalCost"], result["bids"]) == ("TIMEOUT", None, ())
