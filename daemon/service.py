@@ -77,6 +77,10 @@ class Daemon:
         """Keep a message on the broker under the prefix, until another instance takes over."""
         self._link.retain(topic, payload)
 
+    def send(self, topic: str, payload: bytes) -> None:
+        """Publish a message under the prefix once, if the broker is there."""
+        self._link.send([(topic, payload)])
+
     def spawn(self, service: Coroutine[Any, Any, None]) -> None:
         """Run a service until the daemon stops. If it fails, so does the daemon."""
         self._tasks.add(task := self._group.create_task(service))

@@ -53,7 +53,7 @@ class Attempt(Worker):
         """How the run ended, or None if it was abandoned."""
         try:
             try:
-                return self._publish(self._clear(load_market(self.job.market)), self._output)
+                return self._publish(self._clear(), self._output)
             except _AbandonedError:
                 raise
             except Exception as error:
@@ -63,14 +63,17 @@ class Attempt(Worker):
         finally:
             self._files = {}
 
-    def _clear(self, market: Market[Any, Any]) -> Run:
-        case = self._read(market, Path(self.run.input))
+    def _clear(self) -> Run:
+        with self.giving_way():
+            market = load_market(self.job.market)
+            case = self._read(market, Path(self.run.input))
         # An output that cannot be written should fail now, not after ten minutes of search.
         self._output.parent.mkdir(parents=True, exist_ok=True)
         self._enter("clearing")
         result = market.clear(case, self.control(self.job.time_limit_s))
         self._enter("writing")
-        self._files |= market.result_files(case, result)
+        with self.giving_way():
+            self._files |= market.result_files(case, result)
         if (reason := market.failure(result)) is not None:
             raise SolveError(reason)
         return replace(self.run, state="succeeded", summary=market.summarise(result))
@@ -81,7 +84,6 @@ class Attempt(Worker):
         folders.check_exists(path)
         copy = folders.copy_of(paths := market.inputs(path))
         self._files = {f"input/{name}": content for name, content in copy.items()}
-        self._enter("reading")
         case = market.read(path)
         if folders.copy_of(paths) != copy:
             raise InputError(Fault(str(path), "changed while it was read", "write it elsewhere, then move it here"))
@@ -90,7 +92,7 @@ class Attempt(Worker):
     def _explain(self, error: Exception) -> str:
         if isinstance(error, InputError | SolveError | OSError):
             return str(error)
-        log.error("job_crashed", name=self.job.name, exc_info=error)
+        log.error("job_crashed", job=self.job.name, exc_info=error)
         return f"{type(error).__name__}: {error}"
 
     def _keep_evidence(self, reason: str) -> Run:
@@ -100,7 +102,7 @@ class Attempt(Worker):
             try:
                 return self._publish(self.failed(reason), self._output.with_name(f"{self._output.name}.failed"))
             except OSError as error:
-                log.warning("job_evidence_lost", name=self.job.name, error=str(error))
+                log.warning("job_evidence_lost", job=self.job.name, error=str(error))
         self._claim()
         return self.failed(reason)
 

@@ -55,6 +55,20 @@ class Job:
         self.record = replace(theirs if later else ours, name=ours.name, handled_until=handled_until)
         self.configure(self.settings, now)
 
+    def take_back(self, theirs: Run | None) -> bool:
+        """Owe a run again that we took for dead, if its instance says that it gave it up. Says whether it did."""
+        ours = self.record.running or self.record.last
+        if theirs is None or ours is None or not theirs.make_up or ours.make_up:
+            return False
+        if same := (theirs.instance, theirs.started) == (ours.instance, ours.started):
+            self._change(state="failed", running=None, last=theirs)
+        return same
+
+    @property
+    def making_up(self) -> bool:
+        running, last = self.record.running, self.record.last
+        return running is not None and last is not None and running.due == last.due
+
     def correct_for_clock(self, now: float) -> bool:
         """Count from now if the clock has been far ahead. Says whether it had."""
         if was_ahead := self.record.handled_until.timestamp() > now + CORRECTION_S:

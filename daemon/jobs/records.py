@@ -23,7 +23,7 @@ State = Literal["idle", "running", "succeeded", "failed"]
 class Run(Struct, frozen=True, kw_only=True):
     """One run of a job. `due` is its scheduled time, or when it was asked for. `output` is the folder it wrote.
 
-    With `make_up`, it was cut short by an orderly stop, and is run again within the grace period.
+    With `make_up`, it was cut short by an orderly stop or a takeover, and is run again within the grace period.
     """
 
     state: Literal["running", "succeeded", "failed"]

@@ -49,6 +49,8 @@ class Host(Protocol):
 
     def retain(self, topic: str, payload: bytes) -> None: ...
 
+    def send(self, topic: str, payload: bytes) -> None: ...
+
 
 class StandbyError(Exception):
     """This instance runs no jobs now."""
@@ -129,20 +131,23 @@ class Scheduler:
                 self._host.retain(f"jobs/{self._removed.pop()}", b"")
         else:
             for name in list(self._underway):
-                self.abandon(name, "another instance took over")
+                self._hand_over(name)
         self._tell(*self._jobs)
 
     def hear(self, topic: str, payload: bytes) -> None:
-        """Follow the active instance, or what it left on the broker."""
-        job = self._jobs.get(topic.removeprefix("jobs/"))
-        if job is None or not payload or self._host.active:
+        """A standby follows the active instance, which listens only for a run that is handed over."""
+        job = self._jobs.get(name := topic.removeprefix("jobs/"))
+        if job is None or not payload:
             return
         try:
-            job.follow(parse_message(payload), self._clock.now())
+            theirs = parse_message(payload)
+            if not self._host.active:
+                job.follow(theirs, self._clock.now())
+                self._tell()
+            elif name not in self._underway and job.take_back(theirs.last):
+                self._tell(name)
         except (ValueError, OverflowError, RecursionError) as error:
             log.warning("unreadable_output", topic=topic[:200], error=str(error)[:200])
-        else:
-            self._tell()
 
     def look(self) -> None:
         """Do what the time asks for."""
@@ -186,12 +191,18 @@ class Scheduler:
     def _catch_up(self, job: Job, now: float) -> None:
         self._bury(job)
         if job.correct_for_clock(now):
-            log.warning("job_clock_corrected", name=job.settings.name)
+            log.warning("job_clock_corrected", job=job.settings.name)
             self._tell(job.settings.name)
         if (missed := job.missed(now)) is not None:
             self._end(job.settings.name, missed)
         if job.due <= now:
             self._start(job, *job.start_due(now))
+
+    def _hand_over(self, name: str) -> None:
+        """Only once for a run, since it may be what made this instance late."""
+        owed = name in self._jobs and not self._jobs[name].making_up
+        if self.abandon(name, "another instance took over", make_up=owed) and owed:
+            self._host.send(f"jobs/{name}", msgspec.json.encode(self.message(name)))
 
     def _bury(self, job: Job) -> None:
         """A run on record with no thread here died with its process. It may have been the cause, so it stays dead."""
@@ -201,7 +212,7 @@ class Scheduler:
 
     def _start(self, job: Job, run: Run, delivery: Delivery) -> None:
         name, attempt = job.settings.name, Attempt(job.settings, run, delivery, self._host.cycle_idle)
-        log.info("job_started", name=name, trigger=run.trigger, input=run.input)
+        log.info("job_started", job=name, trigger=run.trigger, input=run.input)
         saved = self._tell(name)
 
         def work() -> Run | None:
@@ -226,9 +237,9 @@ class Scheduler:
 
     def _end(self, name: str, run: Run) -> None:
         if run.state == "succeeded":
-            log.info("job_succeeded", name=name, duration_s=run.duration_s, output=run.output, summary=run.summary)
+            log.info("job_succeeded", job=name, duration_s=run.duration_s, output=run.output, summary=run.summary)
         else:
-            log.error("job_failed", name=name, duration_s=run.duration_s, output=run.output, reason=run.reason)
+            log.error("job_failed", job=name, duration_s=run.duration_s, output=run.output, reason=run.reason)
         self._metrics.runs[name, run.state] += 1
         if name in self._jobs:
             self._jobs[name].end(run, self._clock.now())

@@ -52,16 +52,17 @@ class Solve(Worker):
 
     def status(self) -> dict[str, float | str | None]:
         runtime_s = 0.0 if self._began is None else round(time.monotonic() - self._began, 3)
-        return {"GAP": self.progress.gap, "RUNTIME": runtime_s, "UPPERBOUND": None, "STAGE": self.progress.stage}
+        progress = self.progress
+        return {"GAP": progress.gap, "RUNTIME": runtime_s, "UPPERBOUND": progress.objective, "STAGE": progress.stage}
 
     def read(self) -> "Case | Answer":
-        from optimiser.reserve_capacity import failed, parse_case
+        with self.giving_way():
+            from optimiser.reserve_capacity import failed, parse_case
 
-        try:
-            self.give_way()
-            return parse_case(self._body)
-        except Exception as error:
-            return self._answer(failed(error), self._status_for(error))
+            try:
+                return parse_case(self._body)
+            except Exception as error:
+                return self._answer(failed(error), self._status_for(error))
 
     def clear(self, case: "Case") -> Answer:
         from optimiser.reserve_capacity import clear, failed
@@ -147,7 +148,7 @@ class Solves:
             await asyncio.wait(self._answers.values(), timeout=_LAST_WAIT_S)
 
     async def _see_through(self, solve: Solve) -> Answer:
-        # Reading never gives way to the cycle, so only one thread does it at a time.
+        # One at a time, so that auctions join the queue in the order in which they came.
         async with self._reading:
             case = await solve.start(solve.read)
         if isinstance(case, Answer):

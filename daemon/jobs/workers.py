@@ -1,8 +1,11 @@
 """Threads for work that must stay off the event loop and out of the cycle's way."""
 
 import asyncio
+import contextlib
+import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import TypeVar
 
@@ -11,6 +14,7 @@ from optimiser.control import Control, Progress
 Answer = TypeVar("Answer")
 
 _LONGEST_WAIT_S = 1.0
+_PARKED_S, _FREE_S = 0.05, 0.002
 
 
 class Worker:
@@ -24,6 +28,27 @@ class Worker:
     def give_way(self) -> None:
         if not self._cycle_idle.is_set():
             self._cycle_idle.wait(_LONGEST_WAIT_S)
+
+    @contextlib.contextmanager
+    def giving_way(self) -> Iterator[None]:
+        """Give way at every Python call of this thread, for readers and writers, which know of no `Control`.
+
+        That may park the thread while it holds a lock that the cycle needs, so it is let go for a moment now and then.
+        """
+        idle, free_until = self._cycle_idle, 0.0
+
+        def on_call(*_: object) -> None:
+            nonlocal free_until
+            if not idle.is_set() and time.monotonic() > free_until:
+                idle.wait(_PARKED_S)
+                free_until = time.monotonic() + _FREE_S
+
+        # A debugger or a coverage tool has the first claim.
+        sys.settrace((previous := sys.gettrace()) or on_call)
+        try:
+            yield
+        finally:
+            sys.settrace(previous)
 
     def control(self, time_limit_s: float | None = None) -> Control:
         return Control(time_limit_s, self.stop, self._note, self.give_way)

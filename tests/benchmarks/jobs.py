@@ -119,6 +119,9 @@ def measure(folder, names, seconds, period_s):
         time.sleep(2 * period_s)
         done.set()
         memory_mb = process.memory_info().rss / 1e6
+        for event in daemon.events():
+            if event["event"] in ("gates_missed", "cycle_unsent", "fallback"):
+                print(event, file=sys.stderr)
     whole = len(workload.network.areas)
     delays_ms = [1000 * (last_at[n] - gate_of(n, period_s)) if received[n] == whole else math.inf for n in cycles]
     return runs, delays_ms, memory_mb
