@@ -1,16 +1,16 @@
 """Which bids take part, given their status and what became of the bids they are linked to."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from optimiser.files.times import parse_time
-from optimiser.mfrr.case import QUARTER_HOUR, Bid, Case, Condition, Mode, Status, groups
+from optimiser.mfrr.case import DIRECTIONS, QUARTER_HOUR, Bid, BidStatus, Case, Condition, Direction, Mode, groups
 
 
 class Meaning(NamedTuple):
     """What a conditional link says."""
 
-    status: Status
+    status: BidStatus
     """The status it goes with: it blocks an A65 bid, and frees an A66 bid."""
     linked_bid_was: str
     direct_only: bool = False
@@ -32,11 +32,14 @@ CONDITIONS: dict[Condition, Meaning] = {
 }
 
 
-def unavailable(case: Case, bids: Sequence[Bid], mode: Mode) -> dict[str, str]:
-    """Why each bid that cannot be activated in this mode cannot."""
+def unavailable(
+    case: Case, bids: Sequence[Bid], mode: Mode, needed: Collection[Direction] = DIRECTIONS
+) -> dict[str, str]:
+    """Why each bid that cannot be activated in this mode, for needs in these directions, cannot."""
     history = _History(case)
     offered = [bid for bid in bids if bid.mw > 0]
     reasons = {bid.id: reason for bid in offered if (reason := _own_reason(bid, mode, history))}
+    reasons |= {bid.id: "no need in its direction" for bid in offered if bid.direction not in needed}
     while reasons and (further := _group_reasons(offered, reasons)):
         reasons |= further
     return reasons

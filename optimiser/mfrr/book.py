@@ -174,7 +174,7 @@ def _held_bids(bids: list[Bid], held: list[Guarantee]) -> list[float]:
 
 def _held_needs(needs: list[Need], held: list[Guarantee], case: Case) -> Iterator[float]:
     local = case.guaranteed_volume_rule == "local"
-    left_mw = {guarantee.volume.area: guarantee.excess_mw if local else guarantee.covered_mw for guarantee in held}
+    left_mw = {each.volume.area: min(each.excess_mw, each.covered_mw) if local else each.covered_mw for each in held}
     for need in needs:
         mw = min(need.mw, left_mw.get(need.area, 0.0))
         left_mw[need.area] = left_mw.get(need.area, 0.0) - mw

@@ -10,7 +10,7 @@ from msgspec import Struct
 Direction = Literal["up", "down"]
 Mode = Literal["scheduled", "direct"]
 CounterActivation = Literal["allow", "prevent", "limit"]
-Status = Literal["A06", "A11", "A65", "A66"]
+BidStatus = Literal["A06", "A11", "A65", "A66"]
 """Available, unavailable, available unless a link blocks it, and unavailable unless a link frees it."""
 Condition = Literal["A55", "A56", "A57", "A58", "A59", "A60", "A67", "A68", "A69", "A70", "A71", "A72"]
 
@@ -48,7 +48,7 @@ class Bid(Struct, frozen=True, forbid_unknown_fields=True):
     exclusive_group: str | None = None
     multipart_group: str | None = None
     inclusive_group: str | None = None
-    status: Status = "A06"
+    status: BidStatus = "A06"
     technical_link: str | None = None
     links: tuple[Link, ...] = ()
 

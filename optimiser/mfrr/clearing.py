@@ -60,8 +60,6 @@ def compare(case: Case, control: Control | None = None) -> dict[CounterActivatio
 
 
 def _left_out(case: Case) -> dict[str, str]:
-    reasons = unavailable(case, case.bids, case.mode)
-    if case.mode == "direct":
-        needed = {need.direction for need in case.needs if need.mw > 0}
-        reasons |= {bid.id: "no need in its direction" for bid in case.bids if bid.direction not in needed}
-    return reasons
+    if case.mode == "scheduled":
+        return unavailable(case, case.bids, case.mode)
+    return unavailable(case, case.bids, case.mode, {need.direction for need in case.needs if need.mw > 0})

@@ -12,7 +12,7 @@ from optimiser.files import cim
 from optimiser.files.dialect import Dialect
 from optimiser.files.times import format_time, parse_time
 from optimiser.mfrr.availability import CONDITIONS
-from optimiser.mfrr.case import QUARTER_HOUR, Activation, Bid, Case, Condition, Link, Status
+from optimiser.mfrr.case import QUARTER_HOUR, Activation, Bid, BidStatus, Case, Condition, Link
 
 _MFRR_PROCESSES = (None, "A47", "A60", "A61")
 _OFFER = "B74"
@@ -111,7 +111,7 @@ def _unsupported(place: str, offer: cim.Bid, case: Case) -> Iterator[Fault]:
     for name, code, known in (
         ("businessType", offer.business_type, (_OFFER,)),
         ("marketProductType", offer.product_type, (_SCHEDULED_ONLY, _SCHEDULED_AND_DIRECT)),
-        ("status", offer.status, get_args(Status)),
+        ("status", offer.status, get_args(BidStatus)),
         *(("link condition", link.condition, tuple(CONDITIONS)) for link in offer.links),
     ):
         if code is not None and code not in known:
@@ -130,7 +130,7 @@ def _bid(offer: cim.Bid, area: str) -> Bid:
         exclusive_group=offer.exclusive_group,
         multipart_group=offer.multipart_group,
         inclusive_group=offer.inclusive_group,
-        status=cast(Status, offer.status),
+        status=cast(BidStatus, offer.status),
         technical_link=offer.technical_link,
         links=tuple(Link(link.bid, cast(Condition, link.condition)) for link in offer.links),
     )

@@ -15,7 +15,7 @@ class Guarantee(NamedTuple):
     covered_mw: float
     """The part of the owner's need that its own bids could meet."""
     excess_mw: float
-    """The part of that which its other bids could not."""
+    """The owner's need beyond its other bids, up to the guarantee."""
 
 
 def guarantees(case: Case, bids: Sequence[Bid]) -> list[Guarantee]:
@@ -28,9 +28,9 @@ def guarantees(case: Case, bids: Sequence[Bid]) -> list[Guarantee]:
         if volume.mw > 0 and volume.direction in directions:
             own = [bid for bid in bids if (bid.area, bid.direction) == (volume.area, volume.direction)]
             offered_mw = deliverable_mw(own)
-            covered_mw = min(offered_mw, sum(need.mw for need in case.needs if need.area == volume.area))
-            excess_mw = max(0.0, covered_mw - max(0.0, offered_mw - volume.mw))
-            found.append(Guarantee(volume, _dearest(own, volume.mw), covered_mw, excess_mw))
+            need_mw = sum(need.mw for need in case.needs if need.area == volume.area)
+            excess_mw = min(volume.mw, max(0.0, need_mw - max(0.0, offered_mw - volume.mw)))
+            found.append(Guarantee(volume, _dearest(own, volume.mw), min(offered_mw, need_mw), excess_mw))
     return found
 
 

@@ -1,6 +1,7 @@
 """A case from its files."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -16,30 +17,32 @@ from optimiser.mfrr.validation import faults, start_faults
 
 
 def read_case(
-    path: Path,
-    bids: Sequence[Path] = (),
+    path: Path | str,
+    bids: Sequence[Path | str] = (),
     *,
     start: str | None = None,
-    earlier: Sequence[Path] = (),
+    earlier: Sequence[Path | str] = (),
     dialect: Dialect = DETECT,
 ) -> Case:
-    """Read and validate a JSON case.
+    """Read and validate a case, or raise `InputError`.
 
     `bids` are reserve-bid documents, or folders of them, to add to the case's own. `start` takes the place of the
     case's. `earlier` are the results of earlier runs, oldest first.
     """
-    case = read_json(path, Case, dialect=dialect)
+    path = Path(path)
+    case = _read(path, dialect)
     refuse(start_faults("--start", start))
     if start is not None:
         case = replace(case, start=start)
-    documents = [file for entry in (*(path.parent / name for name in case.bid_files), *bids) for file in _files(entry)]
+    entries = (*(path.parent / name for name in case.bid_files), *map(Path, bids))
+    documents = [file for entry in entries for file in _files(entry)]
     if not documents:
         case = replace(case, ignored_elements=())
     elif not any(start_faults("start", case.start)):
         case = with_documents(case, documents, dialect)
     if found := list(faults(case)):
         raise InputError(found).within(f"{path} with its bid documents" if documents else path)
-    for result_path in earlier:
+    for result_path in map(Path, earlier):
         file = result_path / "result.json" if result_path.is_dir() else result_path
         result = read_json(file, Result)
         try:
@@ -53,9 +56,30 @@ def input_paths(path: Path) -> list[Path]:
     """A case's file, and the documents that it names."""
     try:
         return [path, *(path.parent / name for name in read_json(path, Case).bid_files)]
-    except InputError:
+    except (InputError, OSError):
         # Reading the case will report this.
         return [path]
+
+
+def _read(path: Path, dialect: Dialect) -> Case:
+    try:
+        return read_json(path, Case, dialect=dialect)
+    except InputError as error:
+        places = [fault.place.removeprefix(f"{path}: ") for fault in error.faults]
+    # This fails too, and adds the faults in the entries that could be read.
+    return read_json(path, Case, dialect=dialect, rules=lambda case: _faults_beside(case, places))
+
+
+def _faults_beside(case: Case, places: Iterable[str]) -> Iterator[Fault]:
+    """The faults of rule outside the entries at these places, whose stand-in values would invent some."""
+    entries = {entry[0] for place in places if (entry := re.match(r"\w+(\[\d+\])?", place))}
+    if any(entry.partition("[")[0] == "areas" for entry in entries):
+        return
+    sound = {
+        name: tuple(entry for at, entry in enumerate(getattr(case, name)) if f"{name}[{at}]" not in entries)
+        for name in ("borders", "bids", "needs", "guaranteed_volumes", "activations")
+    }
+    yield from faults(replace(case, eic_codes={} if "eic_codes" in entries else case.eic_codes, **sound))
 
 
 def _files(path: Path) -> list[Path]:

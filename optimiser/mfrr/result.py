@@ -6,14 +6,14 @@ from msgspec import Struct
 
 from optimiser.mfrr.case import Activation, CounterActivation, Direction, GuaranteedVolume, Mode
 
-Outcome = Literal["optimal", "feasible", "time_limit", "stopped"]
+Status = Literal["optimal", "feasible", "time_limit", "stopped"]
 """`optimal` is within the target gap. `feasible` is a gap that the solver's tolerances kept from closing."""
 
 
 class Result(Struct, frozen=True, kw_only=True):
     """Welfare and its three shares are MW times EUR/MWh: a quarter-hour earns a quarter of them."""
 
-    status: Outcome
+    status: Status
     mode: Mode
     counter_activation: CounterActivation
     start: str | None

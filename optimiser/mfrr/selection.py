@@ -17,7 +17,7 @@ from optimiser.mfrr.book import TOLERANCE_MW, Volumes
 from optimiser.mfrr.constraints import Layout
 from optimiser.mfrr.cuts import Cuts
 from optimiser.mfrr.relaxation import Relaxation, reachable, selected
-from optimiser.mfrr.result import Outcome
+from optimiser.mfrr.result import Status
 from optimiser.mfrr.support import Support
 
 TARGET_GAP = 1e-4
@@ -31,7 +31,7 @@ class Selection(NamedTuple):
     """The best volumes found, and how far their welfare may be from the optimum."""
 
     volumes: Volumes
-    status: Outcome
+    status: Status
     gap_eur: float
     needs_gave_way: bool
     """More of the inelastic needs could be satisfied, were it not for the rules on prices."""
@@ -56,10 +56,11 @@ class _Search:
     def run(self) -> Selection:
         going = True
         while going and not self.closed() and not self.control.over():
-            self.control.report("welfare", self.gap_eur() / max(abs(self.welfare(self.best)), 1.0))
+            welfare = self.welfare(self.best)
+            self.control.report("welfare", self.gap_eur() / max(abs(welfare), 1.0), welfare)
             going = self.improve_welfare()
             self.rounds += 1
-        status: Outcome = "optimal" if self.closed() else "feasible"
+        status: Status = "optimal" if self.closed() else "feasible"
         if status != "optimal" and self.control.over():
             status = "stopped" if self.control.stop.is_set() else "time_limit"
         going = status == "optimal" and self.exact and bool(self.book.lumpy.any())

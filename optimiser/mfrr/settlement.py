@@ -18,7 +18,7 @@ from optimiser.mfrr.result import Result
 from optimiser.mfrr.selection import Selection
 from optimiser.mfrr.succession import remaining_bids
 
-HALF_CENT = 0.00501
+_HALF_CENT = 0.00501
 """How far rounding can move a price."""
 
 
@@ -83,20 +83,21 @@ def _surpluses(book: Book, orders: Floats, prices: Prices) -> tuple[float, float
 
 
 def _rejected_in_the_money(book: Book, orders: Floats, prices: Prices) -> Floats:
-    in_the_money = book.sign * (prices.of_orders(book) - book.price) > HALF_CENT
+    in_the_money = book.sign * (prices.of_orders(book) - book.price) > _HALF_CENT
     return book.bid_totals((book.mw - orders) * in_the_money).round(3)
 
 
 def _left_for_direct(case: Case, accepted_mw: dict[str, float], control: Control) -> dict[Direction, float]:
     control.give_way()
     rest = remaining_bids(case.bids, accepted_mw)
-    control.give_way()
-    barred = unavailable(case, rest, "direct")
-    control.give_way()
-    return {
-        way: _mw(deliverable_mw([bid for bid in rest if bid.direction == way and bid.id not in barred]))
-        for way in DIRECTIONS
-    }
+    left_mw = {}
+    for way in DIRECTIONS:
+        control.give_way()
+        # An inclusive group may hold both directions, which a direct activation cannot take.
+        bids = [bid for bid in rest if bid.direction == way or bid.inclusive_group is not None]
+        barred = unavailable(case, bids, "direct", (way,))
+        left_mw[way] = _mw(deliverable_mw([bid for bid in bids if bid.id not in barred]))
+    return left_mw
 
 
 def _updated_guarantees(book: Book, orders: Floats) -> list[GuaranteedVolume]:

@@ -95,9 +95,9 @@ def _groups(case: Case) -> Iterator[Fault]:
                 if bid.area != first.area:
                     cause = f"is in {bid.area!r}, but {first.id!r} of its {group} is in {first.area!r}"
                     yield Fault(f"bid {bid.id!r}", cause, "a group cannot span areas")
-                if bid.direction != first.direction and kind != "exclusive_group":
+                if bid.direction != first.direction and kind == "multipart_group":
                     cause = f"is {bid.direction}, but {first.id!r} of its {group} is {first.direction}"
-                    yield Fault(f"bid {bid.id!r}", cause, "only an exclusive group can hold both directions")
+                    yield Fault(f"bid {bid.id!r}", cause, "the parts of a multipart bid have one direction")
 
 
 def _needs(case: Case, areas: set[str]) -> Iterator[Fault]:

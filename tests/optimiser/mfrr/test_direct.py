@@ -45,6 +45,12 @@ def test_the_owner_is_first_only_for_as_much_as_it_offered():
     assert clear(direct(*OWN, up("b", 50, 10, "B"), need(200), need(50, "B"))).needs == {"A-up": 100, "B-up": 50}
 
 
+@pytest.mark.parametrize(("rule", "left_mw"), [("shared", 10), ("local", 20)])
+def test_a_guarantee_may_be_larger_than_its_owners_bids(rule, left_mw):
+    result = clear(direct(up("a", 50, 90), up("b", 99, 95, "B"), need(60), rule=rule))
+    assert (accepted(result), result.guaranteed_volumes[0].mw) == ({"a": 50, "b": 10}, left_mw)
+
+
 def test_a_guarantee_may_cut_through_a_bid():
     assert accepted(clear(direct(up("one", 100, 40), need(60, "B")))) == {"one": 30}
     result = clear(direct(up("one", 100, 40), need(50), rule="local"))

@@ -1,3 +1,4 @@
+import json
 import math
 
 import pytest
@@ -5,7 +6,7 @@ from msgspec.structs import replace
 
 from optimiser.control import Control
 from optimiser.errors import InputError, SolveError
-from optimiser.mfrr import Activation, GuaranteedVolume, Link, clear
+from optimiser.mfrr import Activation, GuaranteedVolume, Link, clear, read_case
 from optimiser.mfrr.checks import check
 from tests.optimiser.mfrr.books import border, case, down, need, up
 
@@ -13,7 +14,7 @@ BAD = {
     "bid 'b'.*a group cannot span areas": case(
         up("a", 5, 1, exclusive_group="g"), up("b", 5, 1, "B", exclusive_group="g")
     ),
-    "bid 'b'.*only an exclusive group": case(up("a", 5, 1, multipart_group="g"), down("b", 5, 1, multipart_group="g")),
+    "bid 'b'.*have one direction": case(up("a", 5, 1, multipart_group="g"), down("b", 5, 1, multipart_group="g")),
     "bid 'a'.*inclusive_group is empty": case(up("a", 5, 1, inclusive_group="")),
     "bid 'a'.*minimum of 6 MW is above its volume of 5": case(up("a", 5, 1, min_mw=6)),
     "bid 'a'.*'Nort' is unknown; did you mean 'North'": case(up("a", 5, 1, "Nort"), areas=("North",)),
@@ -46,6 +47,25 @@ def test_all_faults_come_at_once():
     with pytest.raises(InputError) as raised:
         clear(case(up("a", 5, 1, min_mw=6), up("a", 5, 1, "X"), need(5, "Y"), areas=("A",)))
     assert len(raised.value.faults) == 4
+
+
+def faulty_places(path, **sections):
+    path.write_text(json.dumps(sections))
+    with pytest.raises(InputError) as raised:
+        read_case(str(path))
+    return sorted(fault.place.removeprefix(f"{path}: ") for fault in raised.value.faults)
+
+
+def test_a_wrong_type_hides_no_other_fault_and_invents_none(tmp_path):
+    bid = {"area": "A", "direction": "down", "mw": 5, "price": 1, "multipart_group": "m"}
+    changes = [{"price": "dear"}, {"min_mw": 6}, {"direction": "sideways"}, {"area": "X", "multipart_group": None}]
+    bids = [{"id": f"b{at}"} | bid | change for at, change in enumerate(changes)]
+    sections = {"bids": bids, "needs": [7], "price_limit": "high", "eic_codes": {"A": [], "B": []}}
+    assert faulty_places(tmp_path / "case.json", areas=["A", "B"], **sections) == [
+        *("bid 'b1'", "bid 'b3'", "bids[0].price", "bids[2].direction"),
+        *("eic_codes.A", "eic_codes.B", "needs[0]", "price_limit"),
+    ]
+    assert faulty_places(tmp_path / "case.json", areas=[[]], bids=[{"id": "b"} | bid]) == ["areas[0]"]
 
 
 SOUND = case(

@@ -70,6 +70,15 @@ def test_an_inclusive_group_clears_in_one_ratio():
     assert accepted(clear(case(*group, up("other", 50, 40), need(12)))) == {"other": 12}
 
 
+def test_an_inclusive_group_may_hold_both_directions():
+    group = up("u", 20, 10, inclusive_group="i"), down("d", 10, 30, inclusive_group="i")
+    entries = *group, up("other", 50, 40), need(5)
+    scheduled, direct = clear(case(*entries)), clear(case(*entries, mode="direct"))
+    assert (accepted(scheduled), scheduled.prices) == ({"u": 10, "d": 5}, {"A": 20})
+    assert scheduled.left_for_direct_mw == {"up": 50, "down": 0}
+    assert (accepted(direct), direct.unavailable["u"]) == ({"other": 5}, "needs d, which is unavailable")
+
+
 def test_a_selection_that_no_prices_support_is_cut_off():
     # "block" and half of "cheap" would cost 700, but "block" needs 30 and "cheap" would then be unfilled in the money.
     bids = up("cheap", 20, 10), up("block", 20, 30, min_mw=20), up("dear", 40, 55)
