@@ -16,7 +16,7 @@ _SLACK_MW = 1e-4
 
 
 def check(case: Case, pricing: Pricing, cleared_mw: Floats) -> None:
-    """Raise `SolveError` if these volumes, one for each offer of the case in turn, break a rule."""
+    """Raise `SolveError` if these volumes, one for each pair of the case in turn, break a rule."""
     pairs = list_pairs(case)
     broken = [*_offer_breaches(case, pairs, pricing, cleared_mw), *_location_breaches(case, pairs, pricing, cleared_mw)]
     if broken:
@@ -44,7 +44,7 @@ def _offer_breaches(case: Case, pairs: Sequence[Pair], pricing: Pricing, cleared
     }
     for rule, offenders in rules.items():
         for at in np.flatnonzero(offenders).tolist():
-            yield f"offer {pairs[at].step + 1} of {pairs[at].unit.id!r} {rule}"
+            yield f"offer {pairs[at].number} of {pairs[at].unit.id!r} {rule}"
 
 
 def _location_breaches(case: Case, pairs: Sequence[Pair], pricing: Pricing, cleared_mw: Floats) -> Iterator[str]:

@@ -29,7 +29,7 @@ def solve_exact(book: Book, control: Control, gap: float = DEFAULT_GAP) -> Solut
     welfare, bound = float(book.welfare(best)), float(book.welfare(relaxed))
     model = _WelfareModel(book, relaxed, _within_reach(book, welfare, control))
     while relative_gap(-welfare, -bound) > gap:
-        control.report(_STAGE, relative_gap(-welfare, -bound))
+        control.report(_STAGE, relative_gap(-welfare, -bound), welfare)
         if control.over():
             return Solution(best, bound, cut_short(control))
         found, proven = model.solve(best, bound, gap, control)
@@ -115,7 +115,7 @@ class _WelfareModel:
         welfare = float(book.welfare(start))
 
         def report(_: float, lowest: float) -> bool:
-            control.report(_STAGE, relative_gap(-welfare, -min(bound, self._welfare(lowest))))
+            control.report(_STAGE, relative_gap(-welfare, -min(bound, self._welfare(lowest))), welfare)
             return False
 
         total_mw = start.sum()

@@ -202,7 +202,7 @@ class _Search:
             most = max(most, self._consider(batch, real=real))
             self._give_way()
         gap = relative_gap(-self.welfare, -self.guide.bound)
-        self.control.report(_STAGE, gap if math.isfinite(gap) else None)
+        self.control.report(_STAGE, *((gap, self.welfare) if math.isfinite(gap) else ()))
         return most
 
     def _consider(self, batch: Floats, *, real: bool) -> float:

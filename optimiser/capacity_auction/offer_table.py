@@ -58,6 +58,8 @@ def add_offers(case: Case, path: Path, dialect: Dialect) -> Case:
     locations = {location.id for location in case.locations}
     for name, rows in by_unit.items():
         for row in rows:
+            if 0 < row.offer.mw < MIN_OFFER_MW:
+                table.fault(row.at, "mw", f"{row.offer.mw:g} is too small", f"give 0, or at least {MIN_OFFER_MW}")
             if row.location is not None and row.location not in locations:
                 cause = f"{quoted(row.location)} is not a location"
                 table.fault(row.at, "location", cause, suggest(row.location, locations))
@@ -92,7 +94,7 @@ def _find_respelt_units(table: Table, case: Case, by_unit: dict[str, list[_Row]]
 def _rows(table: Table) -> list[_Row]:
     offers = map(
         Offer,
-        table.numbers("mw", minimum=MIN_OFFER_MW, maximum=MAX_MW).tolist(),
+        table.numbers("mw", minimum=0, maximum=MAX_MW).tolist(),
         table.numbers("price", minimum=0, maximum=MAX_PRICE).tolist(),
         table.booleans("flexible").tolist(),
         table.integers("years", default=1, minimum=1, maximum=MAX_YEARS).tolist(),
@@ -111,7 +113,8 @@ def _unit(table: Table, name: str, rows: Sequence[_Row], listed: Unit | None) ->
         if row.number == before.number:
             cause = f"offer {row.number} of {quoted(name)} is repeated from row {table.row_numbers[before.at]}"
             table.fault(row.at, "offer", cause)
-        elif row.offer.price < before.offer.price:
+    for before, row in pairwise(row for row in rows if row.offer.mw > 0):
+        if row.number != before.number and row.offer.price < before.offer.price:
             cause = f"the price of {quoted(name)} falls from {before.offer.price:.15g} to {row.offer.price:.15g}"
             table.fault(row.at, "price", cause, "order a unit's offers from cheapest to dearest")
     listed = listed or Unit(name)

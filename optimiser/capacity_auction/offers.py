@@ -12,20 +12,28 @@ TOLERANCE_MW = 1e-6
 
 
 class Pair(NamedTuple):
-    """An offer with its unit. `step` counts the unit's offers from 0, and `lot` settles what is left to chance."""
+    """An offer with its unit. `step` counts the unit's pairs from 0, and `lot` settles what is left to chance."""
 
     unit: Unit
     step: int
     offer: Offer
     lot: bytes
 
+    @property
+    def number(self) -> int:
+        """Its place among the unit's offers as they were given, from 1."""
+        return [number for number, offer in enumerate(self.unit.offers, 1) if offer.mw > 0][self.step]
+
 
 def list_pairs(case: Case) -> list[Pair]:
-    """The offers, unit by unit. A lot depends on the seed and the offer alone, so the order of a file is no factor."""
+    """The offers that have any volume, unit by unit.
+
+    A lot depends on the seed and the offer alone, so the order of a file is no factor.
+    """
     return [
         Pair(unit, step, offer, hashlib.blake2b(repr((case.seed, unit.id, step)).encode(), digest_size=8).digest())
         for unit in case.units
-        for step, offer in enumerate(unit.offers)
+        for step, offer in enumerate(offer for offer in unit.offers if offer.mw > 0)
     ]
 
 

@@ -22,6 +22,7 @@ Reason = Literal[
     "displaced",
     "tie",
     "no_gain",
+    "no_volume",
 ]
 
 REASONS: dict[Reason, str] = {
@@ -37,6 +38,7 @@ REASONS: dict[Reason, str] = {
     "displaced": "in merit, but displaced by other offers",
     "tie": "in merit, but lost a tie",
     "no_gain": "in merit, but adds no welfare",
+    "no_volume": "offers 0 MW",
 }
 
 

@@ -25,9 +25,9 @@ def prices_paid(book: Book) -> Floats:
 def settle(case: Case, book: Book, method: Method, solution: Solution) -> Result:
     cleared_mw, paid = cleared_volumes(book, solution.schedule), prices_paid(book)
     reasons = give_reasons(book, solution.schedule)
-    awards: dict[str, list[Award]] = {unit.id: [] for unit in case.units}
+    awards = {unit.id: [Award(0.0, None, "no_volume")] * len(unit.offers) for unit in case.units}
     for pair, mw, price, reason in zip(book.pairs, cleared_mw, paid, reasons, strict=True):
-        awards[pair.unit.id].append(Award(_mw(mw), _money(price) if mw > 0 else None, reason))
+        awards[pair.unit.id][pair.number - 1] = Award(_mw(mw), _money(price) if mw > 0 else None, reason)
     welfare = float(book.welfare(solution.schedule))
     return Result(
         method=method,
@@ -57,7 +57,7 @@ def compare(exact: Result, interim: Result) -> Comparison:
 def _price_setter(book: Book) -> PriceSetter | None:
     if (at := book.pricing.setter) is None:
         return None
-    return PriceSetter(book.pairs[at].unit.id, book.pairs[at].step + 1, _mw(book.pricing.scheduled_mw[at]))
+    return PriceSetter(book.pairs[at].unit.id, book.pairs[at].number, _mw(book.pricing.scheduled_mw[at]))
 
 
 def _location_totals(case: Case, book: Book, cleared_mw: Floats, paid: Floats) -> dict[str, LocationTotal]:

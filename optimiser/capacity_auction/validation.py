@@ -98,14 +98,19 @@ def _unit_faults(place: str, unit: Unit, locations: set[str]) -> Iterator[Fault]
 
 
 def _offer_faults(unit_place: str, offers: Sequence[Offer]) -> Iterator[Fault]:
+    before = None
     for index, offer in enumerate(offers):
         place = f"{unit_place}.offers[{index}]"
-        yield from _outside(f"{place}.mw", offer.mw, MIN_OFFER_MW, MAX_MW)
+        if offer.mw != 0:
+            yield from _outside(f"{place}.mw", offer.mw, MIN_OFFER_MW, MAX_MW)
         yield from _outside(f"{place}.price", offer.price, 0, MAX_PRICE)
         yield from _outside(f"{place}.years", offer.years, 1, MAX_YEARS)
-        if index and offer.price < offers[index - 1].price:
-            cause = f"the price falls from {offers[index - 1].price:.15g} to {offer.price:.15g}"
+        if offer.mw == 0:
+            continue
+        if before is not None and offer.price < before.price:
+            cause = f"the price falls from {before.price:.15g} to {offer.price:.15g}"
             yield Fault(f"{place}.price", cause, "list a unit's offers from cheapest to dearest")
+        before = offer
 
 
 def _setting_faults(case: Case) -> Iterator[Fault]:

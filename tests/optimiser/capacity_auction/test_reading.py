@@ -44,7 +44,7 @@ def faults(action, *arguments, **options):
             {"units": [{"id": "U", "offers": [{"mw": 1, "price": 9}, {"mw": 1, "price": 8}]}]},
             "units[0].offers[1].price: in unit 'U', the price falls from 9 to 8",
         ),
-        ({"units": [{"id": "U", "offers": [{"mw": 0, "price": 9}]}]}, "units[0].offers[0].mw: in unit 'U', 0"),
+        ({"units": [{"id": "U", "offers": [{"mw": -1, "price": 9}]}]}, "units[0].offers[0].mw: in unit 'U', -1"),
         ({"units": [{"id": "U", "offers": [{"mw": 1, "price": -9}]}]}, "units[0].offers[0].price: in unit 'U', -9"),
         (
             {"units": [{"id": "U", "location": "Nort"}]},
@@ -122,6 +122,10 @@ def test_numbered_offers_may_come_in_any_order(read):
     assert case.units[0].offers == (Offer(7, 10), Offer(5, 20))
 
 
+def test_a_table_may_be_padded_with_offers_of_0_mw(read):
+    assert read(HEADER + "A,,,1,9,no\nA,,,0,0,no\n").units[0].offers == (Offer(1, 9), Offer(0, 0))
+
+
 def test_a_unit_may_be_described_once(read):
     expected = Unit("A", (Offer(1, 2), Offer(3, 4)), "North", True)
     assert read(HEADER + "A,North,yes,1,2,no\nA,,,3,4,no\n").units == (expected,)
@@ -137,6 +141,8 @@ def test_a_unit_may_be_described_once(read):
         (HEADER + "A,,yes,1,9,no\nA,,no,1,9,no\n", "row 3, column 'clean': 'A' has False here but True elsewhere"),
         (HEADER + "A,,,1,9,\n", "row 2, column 'flexible': is empty"),
         (HEADER + "A,,,-1,9,no\n", "row 2, column 'mw': -1 is below"),
+        (HEADER + "A,,,0.0001,9,no\n", "row 2, column 'mw': 0.0001 is too small"),
+        (HEADER + "A,,,1,9,no\nA,,,0,0,no\nA,,,1,8,no\n", "row 4, column 'price': the price of 'A' falls from 9 to 8"),
         (HEADER + "Listed,,,1,9,no\n", "row 2, column 'unit': 'Listed' is repeated from the case"),
         (HEADER + "Gas,,,1,9,no\nGAS.,,,1,9,no\n", "row 3, column 'unit': 'GAS.' differs from 'Gas' only"),
         (HEADER, "has a header but no offers"),
