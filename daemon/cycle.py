@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import msgspec
 import structlog
 
+from daemon.allowance import Allowance
 from daemon.clock import Clock, Gates
 from daemon.election import Election
 from daemon.link import Link
@@ -24,6 +25,8 @@ log = structlog.get_logger()
 
 # Parts of the time that is left of the period when the gate closes.
 _SOLVING, _SENDING = 0.75, 0.95
+
+_CASES_PER_S, _CASE_BURST = 0.3, 3
 
 _LEAD_S = 0.02
 """How long before a gate other threads are asked to leave the interpreter alone."""
@@ -46,6 +49,10 @@ class Cycles:
     idle: threading.Event
     on_cycle: Callable[[GateInputs, CycleMessage], None]
     running: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    def __post_init__(self) -> None:
+        # With short periods, the work of saving every failed cycle would make the next ones fail too.
+        self._cases = Allowance(_CASES_PER_S, _CASE_BURST, self.clock.monotonic())
 
     async def run(self) -> None:
         while True:
@@ -128,7 +135,11 @@ class Cycles:
         self.metrics.pricing_failures.inc(message.pricing_error is not None)
         if solved.result is None or message.pricing_error is not None:
             errors = solved.errors if solved.result is None else (f"pricing: {message.pricing_error}",)
-            case = self.store.save_case(message.cycle, inputs.snapshot, f"Cycle {message.cycle}: {'; '.join(errors)}")
+            case = None
+            if self._cases.take(self.clock.monotonic()):
+                case = self.store.save_case(
+                    message.cycle, inputs.snapshot, f"Cycle {message.cycle}: {'; '.join(errors)}"
+                )
             event = "fallback" if solved.result is None else "pricing_failed"
             log.error(event, cycle=message.cycle, errors=errors, case=case and str(case))
         elif solved.errors:

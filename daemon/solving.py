@@ -88,6 +88,7 @@ class Solving:
         deadline = self._clock.monotonic() + time_s
         self._workers = [worker for worker in self._workers if worker.busy or not worker.retired]
         warm = next((worker for worker in self._workers if not worker.busy and not worker.retired), None)
+        self.retire(but=warm or next((worker for worker in self._workers if not worker.retired), None))
         if (first := warm or self._start()) is None:
             return Solved(None, errors=(f"{MAX_THREADS} earlier solves have not ended",))
         attempts = {(answer := first.ask(snapshot, time_s)): first}

@@ -1,7 +1,6 @@
 """`aofd run`: the daemon, with its signals and its log."""
 
 import asyncio
-import gc
 import signal
 import sys
 from importlib.metadata import version
@@ -10,6 +9,7 @@ from pathlib import Path
 import click
 import structlog
 
+from daemon import process
 from daemon.config import read_config
 from daemon.logs import configure_logging
 from daemon.service import Daemon
@@ -42,8 +42,7 @@ def command(config: Path, log_level: str) -> None:
 
 def run(daemon: Daemon, path: Path, log_level: str = "info") -> None:
     """Give the process over to the daemon. `path` is read again on SIGHUP."""
-    # The solver's thread asks for the interpreter after every call into HiGHS, and by default waits 5 ms for it.
-    sys.setswitchinterval(0.0005)
+    process.tune()
     # The MQTT client needs a selector loop, which is not the default on Windows.
     with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         runner.run(_serve(daemon, path))
@@ -54,10 +53,9 @@ async def _serve(daemon: Daemon, path: Path) -> None:
     _on_signal("SIGTERM", stop)
     _on_signal("SIGINT", stop)
     _on_signal("SIGHUP", reload)
-    # Collecting garbage among all that was imported would pause a cycle for tens of milliseconds.
-    gc.freeze()
     async with daemon:
         daemon.spawn(_reload_on(reload, daemon, path))
+        daemon.spawn(process.tidy(daemon))
         config = daemon.config
         log.info(
             "started",

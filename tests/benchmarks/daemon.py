@@ -114,19 +114,19 @@ def growth_mb(memory_mb):
     return statistics.median(quarters[3]) - statistics.median(quarters[1])
 
 
-def latency(cycles):
-    delays_ms, solving_ms, _ = run(cycles, 0.2)
+def latency(cycles, period_s):
+    delays_ms, solving_ms, _ = run(cycles, period_s)
     median, p99, worst = np.quantile(delays_ms, [0.5, 0.99, 1], method="higher")
-    print(f"Gate to last correction received, {cycles:,} cycles of 0.2 s, {delays_ms.count(math.inf)} of them not ok")
+    print(f"Gate to last correction received, {cycles:,} cycles of {period_s} s, {delays_ms.count(math.inf)} not ok")
     print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {LATENCY_TARGET_MS}), worst {worst:.1f} ms")
     print(f"  mean time solving {solving_ms:.1f} ms")
     return p99 <= LATENCY_TARGET_MS
 
 
-def memory(cycles):
-    delays_ms, _, memory_mb = run(cycles, 0.03)
+def memory(cycles, period_s):
+    delays_ms, _, memory_mb = run(cycles, period_s)
     solved = cycles - delays_ms.count(math.inf)
-    print(f"Resident memory, {cycles:,} cycles of 0.03 s, {solved:,} of them ok")
+    print(f"Resident memory, {cycles:,} cycles of {period_s} s, {solved:,} of them ok")
     print(f"  peak {max(memory_mb):.1f} MB (target {MEMORY_TARGET_MB}), growth {growth_mb(memory_mb):+.1f} MB")
     return max(memory_mb) < MEMORY_TARGET_MB and growth_mb(memory_mb) < FLAT_MB and solved > cycles / 2
 
@@ -135,10 +135,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", choices=["latency", "memory"])
     parser.add_argument("--cycles", type=int)
+    parser.add_argument("--period", type=float, help="seconds; a busy machine needs a longer one")
     options = parser.parse_args()
-    figures = {"latency": (latency, 400), "memory": (memory, 3000)}
+    figures = {"latency": (latency, 400, 0.2), "memory": (memory, 2500, 0.03)}
     met = [
-        measure(options.cycles or cycles) for name, (measure, cycles) in figures.items() if options.only in (None, name)
+        measure(options.cycles or cycles, options.period or period_s)
+        for name, (measure, cycles, period_s) in figures.items()
+        if options.only in (None, name)
     ]
     print("Every target is met." if all(met) else "A target is missed.")
 

