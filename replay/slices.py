@@ -49,7 +49,7 @@ def _cut(batches: Iterable[Batch], workers: int) -> Iterator[list[Batch]]:
         if cycles >= FEWEST_CYCLES:
             remaining = all_cycles * (1 / max(batch.progress, 1e-9) - 1)
             # Each join costs some cycles twice, so the last slices must not be crumbs.
-            enough = max(remaining / 2, all_cycles / 16) / workers
+            enough = max(remaining / 1.5, all_cycles / 16) / workers
             if piece[-1].last or cycles >= min(MOST_CYCLES, enough):
                 size = _MOST_BYTES
         if size >= _MOST_BYTES:
