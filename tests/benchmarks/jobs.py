@@ -30,7 +30,7 @@ from tests.benchmarks.day_ahead_scale import write_folder
 from tests.benchmarks.mfrr_cases import large_case
 from tests.benchmarks.reserve_capacity_days import generate_day
 from tests.benchmarks.workload import Workload
-from tests.daemon.harness import Broker, DaemonProcess, Probe
+from tests.daemon.harness import Broker, DaemonProcess, Probe, wait_until
 from tests.daemon.jobs.client import ask
 from tests.optimiser.capacity_auction.auctions import market_auction
 from tests.optimiser.day_ahead.generated import lifelike_case
@@ -90,6 +90,7 @@ def send_until(done, senders, period_s):
 def measure(folder, names, seconds, period_s):
     """The runs, the milliseconds from each gate to its last correction (infinite unless all were `ok`), and memory."""
     workload, received, last_at, done = Workload(), Counter(), {}, threading.Event()
+    whole = len(workload.network.areas)
     config = {
         "network": msgspec.to_builtins(workload.network),
         "cycle": {"period_s": period_s},
@@ -112,17 +113,16 @@ def measure(folder, names, seconds, period_s):
             sys.exit("this benchmark needs Mosquitto")
         senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
         threading.Thread(target=send_until, args=(done, senders, period_s), daemon=True).start()
-        time.sleep(1.5 + 2 * period_s)
-        first = cycle_at(time.time(), period_s) + 1
+        wait_until(lambda: list(received.values()).count(whole) >= 3, "the cycle to warm up")
+        first, earlier = cycle_at(time.time(), period_s) + 1, len(daemon.events())
         runs = clear_for(daemon, names, seconds)
         cycles = range(first, cycle_at(time.time(), period_s) + 1)
         time.sleep(2 * period_s)
         done.set()
         memory_mb = process.memory_info().rss / 1e6
-        for event in daemon.events():
+        for event in daemon.events()[earlier:]:
             if event["event"] in ("gates_missed", "cycle_unsent", "fallback"):
                 print(event, file=sys.stderr)
-    whole = len(workload.network.areas)
     delays_ms = [1000 * (last_at[n] - gate_of(n, period_s)) if received[n] == whole else math.inf for n in cycles]
     return runs, delays_ms, memory_mb
 

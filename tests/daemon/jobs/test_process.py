@@ -124,3 +124,19 @@ def test_sigterm_ends_the_runs_in_good_order_and_the_standby_makes_the_job_up(
     assert (stopped["reason"], stopped["due"]) == ("the daemon was stopped", made_up["due"])
     assert not (daemon.folder / "out").exists()
     assert "Traceback" not in daemon.log()
+
+
+def test_a_reload_changes_the_token(run_daemon, tmp_path):
+    tokens = "the-first-test-token", "the-second-test-token"
+    (tmp_path / "token").write_text(tokens[0])
+    daemon = run_daemon(UNHURRIED | {"http": {"port": 0, "token_file": "../token"}})
+
+    def codes():
+        return [ask(daemon.http_port, "/jobs", None, {"Authorization": f"Bearer {token}"})[0] for token in tokens]
+
+    assert (codes(), daemon.get("/healthz")[0]) == ([200, 401], 200)
+    (tmp_path / "token").write_text(tokens[1])
+    daemon.signal(signal.SIGHUP)
+    wait_until(lambda: daemon.events("reloaded"))
+    assert codes() == [401, 200]
+    assert "test-token" not in daemon.log()

@@ -88,8 +88,7 @@ async def test_terminate_gives_both_callers_the_best_result_so_far(serve, long_a
     server = await serve()
     waiting = await server.send("/solve", long_auction)
     status = (await server.statuses(lambda found: found and found["long"]["GAP"] is not None))["long"]
-    assert status.keys() >= {"GAP", "RUNTIME", "UPPERBOUND"}
-    assert status["RUNTIME"] > 0
+    assert min(status["RUNTIME"], status["UPPERBOUND"]) > 0
     code, reply = await server.ask("/terminate", {"id": "long"})
     assert (code, reply["result"]["status"][:3]) == (200, "SUB")
     assert await asyncio.to_thread(client.answer, waiting) == (code, reply)
