@@ -2,6 +2,9 @@
 
 This is the dual method of Goldfarb and Idnani. It asks for one broken constraint at a time, so the thousands that
 never matter are never written down, and it is exact on the degenerate faces that tie-breaks live on.
+
+HiGHS's QP solver finds the same volumes, but where many units tie at their gradients it takes about ten times as
+long, and each removal repeats the tie-break. `python -m tests.benchmarks.day_ahead_ties` measures both.
 """
 
 from collections.abc import Callable, Iterator
