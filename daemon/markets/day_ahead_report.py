@@ -9,6 +9,7 @@ from daemon.markets import day_ahead_tables as tables
 from optimiser.arrays import Floats
 from optimiser.day_ahead import Case, Result
 from optimiser.day_ahead.result import ReserveResult
+from optimiser.files.faults import counted
 from replay.pages import COLOURS, MUTED, Page
 
 if TYPE_CHECKING:
@@ -20,7 +21,9 @@ _MOST_WARNINGS = 3
 
 
 def report(case: Case, result: Result) -> bytes:
-    sizes = f"{case.periods} periods, {len(case.zones)} zones, {len(case.generators):,} generators"
+    sizes = ", ".join(
+        map(counted, (case.periods, len(case.zones), len(case.generators)), ("period", "zone", "generator"))
+    )
     page = Page("Day-ahead market", f"{sizes}. Quantities and prices are in the units of the input files.")
     page.figures((_short(*figure) for figure in tables.headline(result)), decimals=2)
     warnings = [warning[0].upper() + warning[1:] for warning in result.warnings]

@@ -19,6 +19,7 @@ from optimiser.day_ahead.reserves import Offers, Purchase, buy_reserve, offers_l
 from optimiser.day_ahead.result import BindingBranch, BlockResult, Direction, ReserveResult, Result, Series
 from optimiser.day_ahead.validation import validate
 from optimiser.day_ahead.welfare import WelfareModel
+from optimiser.files.faults import counted
 
 TIME_LIMIT_S = 600.0
 
@@ -92,7 +93,7 @@ def _clear_energy(given: Case, case: Case, market: EnergyMarket, control: Contro
         removals=removals,
         blocks=dict(_block_results(market, book, outcome)),
         binding_branches=list(_binding_branches(domain, outcome)),
-        warnings=[*raised_margins(case), *_shortcuts(search.gap, outcome)],
+        warnings=[*raised_margins(case), *_without_a_bid(case, market), *_shortcuts(search.gap, outcome)],
     )
     return result, {name: offers_left_by_energy(name, book, offered, outcome.supply) for name in case.reserves}
 
@@ -128,6 +129,14 @@ def _shortfalls(name: str, reserve: ReserveResult) -> Iterator[str]:
         if count := np.count_nonzero(shortfall):
             when = f"in {count} of {len(shortfall)} periods"
             yield f"zone {zone}: {name} reserve falls short {when}, by up to {max(shortfall):g}"
+
+
+def _without_a_bid(case: Case, market: EnergyMarket) -> Iterator[str]:
+    """Bid files that were cut short clear well enough, so say who is missing from them."""
+    for kind, units, bids in (("generator", case.generators, market.offers), ("load", case.loads, market.demands)):
+        if idle := sorted({unit.id for unit in units} - {bid.id for bid in bids}):
+            names = ", ".join(idle[:8]) + (", ..." if len(idle) > 8 else "")
+            yield f"no energy bid, and so no trade, for {counted(len(idle), kind)}: {names}"
 
 
 def _shortcuts(gap: float, outcome: Outcome) -> Iterator[str]:

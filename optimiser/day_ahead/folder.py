@@ -1,6 +1,7 @@
 """Finding and opening the files of an input folder, under any of the names that chapter 3 and the annex give them."""
 
 import difflib
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -68,6 +69,13 @@ class Folder:
         """The markets that have a folder."""
         return [name for name in MARKETS if self.part(name).is_dir()]
 
+    def holds(self, path: Path) -> bool:
+        """Whether a path leads, through any links, into one of the four folders of inputs or to a file of theirs."""
+        parts = [self.part(name) for name in ("network", *MARKETS)]
+        entries = [entry for part in parts if part.is_dir() for entry in part.iterdir()]
+        real = Path(os.path.realpath(path))
+        return any(real.is_relative_to(os.path.realpath(entry)) for entry in (*parts, *entries))
+
     def part(self, name: str) -> Path:
         return next(iter(_entries(self.path, [name])), self.path / name)
 
@@ -80,6 +88,16 @@ class Folder:
             if found:
                 return found[0]
         return None
+
+    def has_blocks(self) -> bool:
+        """The file is optional, so a slip in its name must not drop the orders in silence."""
+        if self.find("energy", BLOCKS):
+            return True
+        for path in sorted(self.part("energy").glob("[Bb][Ll][Oo][Cc][Kk]*")):
+            if path.suffix.lower() in _SUFFIXES:
+                remedy = f"did you mean {BLOCKS.names[0] + path.suffix!r}? If not, move it out of this folder"
+                raise InputError(Fault(str(path), "is not a known file", remedy))
+        return False
 
     def open(self, part: str, form: Form) -> Sheet:
         if (path := self.find(part, form)) is None:
@@ -104,7 +122,10 @@ def _misspelt(table: Table, optional: Sequence[str]) -> Iterator[Fault]:
     """Unknown columns are passed over, but not one that is all but the name of an absent optional column."""
     absent = {name_key(name): name for name in optional if not table.has(name)}
     for name in table.header:
-        for near in difflib.get_close_matches(name_key(name), absent, n=1, cutoff=0.85):
+        key = name_key(name)
+        # In a name of three letters, swapping two leaves too little for difflib to see.
+        swapped = [known for known in absent if sorted(known) == sorted(key)]
+        for near in swapped or difflib.get_close_matches(key, absent, n=1, cutoff=0.85):
             place = f"{table.source}: header row, column {quoted(name)}"
             yield Fault(place, "is not a known column", f"did you mean {absent[near]!r}?")
 

@@ -7,10 +7,13 @@ import numpy as np
 
 from optimiser.arrays import Floats, Indices, Mask
 from optimiser.day_ahead.case import Branch, Case
+from optimiser.day_ahead.validation import Flaw
 from optimiser.errors import Fault, InputError
 
 _NO_SENSITIVITY = 1e-9
 _NEAR = 1e-3
+_MOST_SENSITIVITY = 1e6
+"""With positive reactances no PTDF is above 1. One this large is a rounding error divided by another."""
 
 
 class Domain(NamedTuple):
@@ -72,6 +75,16 @@ def raised_margins(case: Case) -> Iterator[str]:
             yield f"branch {branch.id}: its {direction} RAM of {ram[index, side]:g} is raised to zero"
 
 
+def cancelling_reactances(case: Case) -> Flaw | None:
+    """The first negative reactance of a valid case, if its grid has no DC power flow."""
+    if negative := [row for row, branch in enumerate(case.branches) if branch.x < 0]:
+        try:
+            zonal_ptdf(case)
+        except InputError as error:
+            return Flaw("branches", negative[0], "x", error.faults[0].cause, error.faults[0].remedy)
+    return None
+
+
 def flow_based_domain(case: Case) -> Domain:
     """The limits that trade between zones can load."""
     ptdf = zonal_ptdf(case)
@@ -99,9 +112,11 @@ def _dc_flows(case: Case, injections: Floats) -> Floats:
     try:
         angles = np.linalg.solve(matrix, injections)
     except np.linalg.LinAlgError:
-        cause = "negative and positive reactances cancel, so the grid has no DC power flow"
-        raise InputError(Fault("branches, column x", cause, "check the negative ones")) from None
+        angles = np.full(injections.shape, np.nan)
     flows: Floats = (angles[start] - angles[end]) * susceptance[:, None]
+    if not np.abs(flows).max(initial=0) < _MOST_SENSITIVITY:
+        cause = "negative and positive reactances cancel, so the grid has no DC power flow"
+        raise InputError(Fault("branches, column x", cause, "check the negative ones"))
     return flows
 
 

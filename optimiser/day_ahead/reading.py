@@ -23,7 +23,8 @@ from optimiser.day_ahead.case import (
     ReserveMarket,
 )
 from optimiser.day_ahead.folder import Folder, Form, Sheet
-from optimiser.day_ahead.validation import Flaw, validate
+from optimiser.day_ahead.network import cancelling_reactances
+from optimiser.day_ahead.validation import Flaw, flaws
 from optimiser.errors import Fault, InputError, refuse, suggest
 from optimiser.files.dialect import DETECT, Dialect
 from optimiser.files.faults import Faults, quoted
@@ -50,7 +51,7 @@ def read_case(
         raise InputError(Fault("--markets", "names no market", "choose from " + ", ".join(MARKETS)))
     reader = _Reader(folder, markets)
     case = reader.case()
-    validate(case, reader.place)
+    reader.check(case)
     return case if critical_branches is None or case.energy is None else _with_critical(case, critical_branches)
 
 
@@ -75,7 +76,7 @@ def _needed(folder: Folder, markets: Collection[str]) -> dict[str, tuple[str, Fo
         files["loads"] = "network", forms.LOADS
         files["energy.demands.prices"] = "energy", forms.DEMAND_PRICES
         files["energy.demands.quantities"] = "energy", forms.DEMAND_QUANTITIES
-        if folder.find("energy", forms.BLOCKS):
+        if folder.has_blocks():
             files["energy.blocks"] = "energy", forms.BLOCKS
     for name in filter(markets.__contains__, MARKETS):
         if name == "energy" or "energy" not in markets:
@@ -117,7 +118,7 @@ class _Reader:
 
     def case(self) -> Case:
         energy = "energy" in self.markets
-        case = Case(
+        return Case(
             periods=self.periods,
             buses=self._buses(),
             branches=self._branches() if energy else (),
@@ -127,12 +128,21 @@ class _Reader:
             secondary=self._reserve("secondary"),
             tertiary=self._reserve("tertiary"),
         )
+
+    def check(self, case: Case) -> None:
+        """Raise the faults of the cells and those of the case together."""
         for sheet in self.sheets.values():
             self.faults.adopt("", InputError(sheet.table.faults))
+        unread = {fault.place for fault in self.faults}
+        for flaw in flaws(case):
+            # What stands in for a cell or column that could not be read is no second fault.
+            if unread.isdisjoint([place := self._place(flaw), self.sheets[flaw.table].table.source]):
+                self.faults.add(place, flaw.cause, flaw.remedy)
         refuse(self.faults)
-        return case
+        if flaw_of_grid := cancelling_reactances(case):
+            raise InputError(Fault(self._place(flaw_of_grid), flaw_of_grid.cause, flaw_of_grid.remedy))
 
-    def place(self, flaw: Flaw) -> str:
+    def _place(self, flaw: Flaw) -> str:
         table, id_column = self.sheets[flaw.table]
         if flaw.row is None:
             return table.source + (f": column {quoted(flaw.column)}" if flaw.column else "")
@@ -154,18 +164,20 @@ class _Reader:
                 self.faults.add(place, "is not a period", "number the periods from 1")
             elif columns.setdefault(period, position) != position:
                 self.faults.add(place, "this period is there more than once", "number the periods from 1")
+        if len(table.header) == len(others):
+            self.faults.add(f"{table.source}: header row", "has no period", "add a column for each, numbered from 1")
         return columns
 
     def _common_periods(self) -> int:
         """The number of periods that most files have. Any other file is at fault."""
-        counts = {name: len(columns) for name, columns in self.period_columns.items()}
+        counts = {name: len(columns) for name, columns in self.period_columns.items() if columns}
         if not counts:
             return 0
         periods = Counter(counts.values()).most_common(1)[0][0]
         model = next(self.sheets[name].table.source for name, count in counts.items() if count == periods)
         for name, columns in self.period_columns.items():
             source = self.sheets[name].table.source
-            if odd := columns.keys() ^ range(1, periods + 1):
+            if columns and (odd := columns.keys() ^ range(1, periods + 1)):
                 cause = "this period is one too many" if min(odd) in columns else "this period is missing"
                 if len(columns) != periods:
                     cause += f": the file has {len(columns)} periods, but {model} has {periods}"
@@ -231,9 +243,10 @@ class _Reader:
         self._match(priced, price_ids, offered, set(ids))
         self._match(offered, ids, priced, set(price_ids))
         row_of = {unit: row for row, unit in enumerate(price_ids)}
-        self.file_rows[f"{name}.prices"] = [row_of.get(unit, 0) for unit in ids]
+        paired = self.file_rows[f"{name}.quantities"] = [row for row, unit in enumerate(ids) if unit in row_of]
+        self.file_rows[f"{name}.prices"] = [row_of[ids[row]] for row in paired]
         prices, quantities = self._series(f"{name}.prices"), self._series(f"{name}.quantities")
-        return tuple(Bid(unit, prices[row_of[unit]], quantities[row]) for row, unit in enumerate(ids) if unit in row_of)
+        return tuple(Bid(ids[row], prices[row_of[ids[row]]], quantities[row]) for row in paired)
 
     def _match(self, sheet: Sheet, ids: Sequence[str], other: Sheet, other_ids: Collection[str]) -> None:
         seen = set()

@@ -30,17 +30,15 @@ class Flaw(NamedTuple):
         return self.table + row + column
 
 
-def validate(
-    case: Case, place: Callable[[Flaw], str] = Flaw.place, give_way: Callable[[], None] = lambda: None
-) -> None:
+def validate(case: Case, give_way: Callable[[], None]) -> None:
     faults = Faults()
-    for flaw in _flaws(case, give_way):
-        faults.add(place(flaw), flaw.cause, flaw.remedy)
+    for flaw in flaws(case, give_way):
+        faults.add(flaw.place(), flaw.cause, flaw.remedy)
     if faults:
         raise InputError(faults)
 
 
-def _flaws(case: Case, give_way: Callable[[], None]) -> Iterator[Flaw]:
+def flaws(case: Case, give_way: Callable[[], None] = lambda: None) -> Iterator[Flaw]:
     if case.energy is None and not case.reserves:
         yield Flaw("energy", None, None, "there is no market to clear", "give energy, secondary or tertiary")
     if case.periods < 1:

@@ -14,9 +14,11 @@ from daemon.cli.terminal import printable, table
 from daemon.markets import day_ahead_tables as tables
 from daemon.markets.day_ahead import MARKET, nodal_ptdf_file
 from optimiser.day_ahead import Case, Result, clear, read_case
+from optimiser.day_ahead.case import MARKETS
 from optimiser.day_ahead.folder import Folder
 from optimiser.errors import Fault, InputError
 from optimiser.files.dialect import Dialect
+from optimiser.files.faults import counted
 
 _MOST_ROWS = 20
 
@@ -59,8 +61,8 @@ def command(
     chosen = None if markets is None else [name.lower() for name in markets]
     case = read_case(folder, chosen, critical_branches=critical_branches, dialect=dialect)
     to_folder = out is not None and out.suffix.lower() != ".json"
-    if out is not None and to_folder and out.resolve() == Folder(folder, dialect).path.resolve():
-        raise InputError(Fault("--out", "is the input folder, which is never written to", "name another"))
+    if out is not None:
+        _spare_inputs(Folder(folder, dialect), out)
     market = MARKET
     if nodal_ptdf:
         if case.energy is None or not to_folder:
@@ -71,9 +73,17 @@ def command(
     deliver(market, case, result, _summary, as_json=as_json, out=out)
 
 
+def _spare_inputs(inputs: Folder, out: Path) -> None:
+    """Results go to folders named like those of the inputs, and a write follows links, so look at all it can reach."""
+    parts = [out / name for name in ("network", *MARKETS)]
+    earlier = [entry for folder in (out, *parts) if folder.is_dir() for entry in folder.iterdir() if entry.is_file()]
+    if any(map(inputs.holds, (out, *parts, *earlier))):
+        raise InputError(Fault("--out", "leads into the input folders, which are never written to", "name another"))
+
+
 def _summary(case: Case, result: Result) -> Iterator[RenderableType]:
     labels, figures = zip(*tables.headline(result), strict=True)
-    yield table(f"Day-ahead market, {result.periods} periods", labels, [figures])
+    yield table(f"Day-ahead market, {counted(result.periods, 'period')}", labels, [figures])
     shown = [tables.zones(case, result)] if case.energy is not None else []
     shown += [tables.branches(result), tables.removals(result), tables.blocks(case, result)]
     for title, header, rows in shown + [tables.reserve(case, *reserve) for reserve in result.reserves.items()]:

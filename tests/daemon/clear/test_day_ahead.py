@@ -128,13 +128,34 @@ def test_bad_input_exits_with_2_and_writes_nothing(folder, tmp_path):
         (["--markets", "enrgy"], "did you mean 'energy'"),
         (["--markets", ""], "names no market"),
         (["--nodal-ptdf"], "needs the energy market and --out"),
-        (["--out", "."], "is the input folder"),
+        (["--out", "."], "leads into the input folders"),
+        (["--out", "energy"], "leads into the input folders"),
+        (["--out", "network/new/deeper"], "leads into the input folders"),
+        (["--out", "secondary/result.json"], "leads into the input folders"),
     ],
 )
 def test_bad_flags_are_refused(folder, monkeypatch, arguments, message):
     monkeypatch.chdir(folder)
     with pytest.raises(InputError, match=message):
         run(folder, *arguments)
+
+
+@pytest.mark.parametrize(
+    ("link", "target"), [("secondary", "secondary"), ("energy/prices.csv", "energy/gen_bid_prices.csv")]
+)
+def test_no_link_leads_the_results_into_the_inputs(folder, tmp_path, link, target):
+    before, out = contents(folder), tmp_path / "out"
+    (out / link).parent.mkdir(parents=True)
+    (out / link).symlink_to(folder / target)
+    with pytest.raises(InputError, match="leads into the input folders"):
+        run(folder, "--out", out)
+    assert contents(folder) == before
+
+
+def test_results_may_lie_beside_the_four_input_folders(folder):
+    for _ in range(2):
+        run(folder, "--markets", "energy", "--out", folder / "results" / "day.json")
+    assert json.loads((folder / "results/day.json").read_bytes())["periods"] == 24
 
 
 def test_the_example_runs_as_a_job_would_run_it():

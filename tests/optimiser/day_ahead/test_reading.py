@@ -43,6 +43,8 @@ def faults(folder, *markets, **options):
         ("network/branches.csv", "N1,C1,", "N1,N1,", "row 3, column 'bus1': the branch starts and ends at"),
         ("network/branches.csv", "N1-C1", "N1-N2", "row 3, column 'branch': 'N1-N2' is listed more than once"),
         ("network/branches.csv", "f_ref", "f_reff", "header row, column 'f_reff': is not a known column"),
+        ("network/branches.csv", "frm", "fmr", "header row, column 'fmr': is not a known column"),
+        ("network/buses.csv", "gsk", "gks", "header row, column 'gks': is not a known column"),
         ("network/buses.csv", "S1,", "X1,South,0,1\nS1,", "row 7, column 'bus': bus 'X1' is an island"),
         ("network/buses.csv", "North,1", "North,0", "column 'slack': no bus is the slack bus"),
         ("network/buses.csv", "C1,Centre,0", "C1,Centre,1", "row 4, column 'slack': bus 'N1' is the slack bus"),
@@ -82,6 +84,49 @@ def test_the_file_whose_periods_differ_is_named(folder):
     assert fault.startswith(
         "energy/load_bid_prices.csv: header row, column '24': this period is missing: the file has 23"
     )
+
+
+def test_files_with_no_period_are_named(folder):
+    (folder / "energy/block_orders.csv").unlink()
+    for path in (folder / "energy").iterdir():
+        rewrite(path, lambda rows: [row[:1] for row in rows])
+    found = faults(folder, "energy")
+    assert len(found) == 4
+    assert all(".csv: header row: has no period" in fault for fault in found)
+
+
+def test_an_unreadable_cell_hides_no_other_fault_and_adds_none(folder):
+    edit(folder / "energy/gen_bid_prices.csv", "hydro,34", "hydro,dear")
+    edit(folder / "network/generators.csv", "r_up", "up")
+    edit(folder / "network/loads_info.csv", "smelter,C2", "smelter,X")
+    edit(folder / "network/branches.csv", "N1,C1,0.04", "N1,C1,0")
+    assert sorted(fault.split(": ")[:2] for fault in faults(folder)) == [
+        ["energy/gen_bid_prices.csv", "row 3, column '1'"],
+        ["network/branches.csv", "row 3, column 'x'"],
+        ["network/generators.csv", "has no column 'r_up'; did you mean 'up'?"],
+        ["network/loads_info.csv", "row 5, column 'bus'"],
+    ]
+
+
+def test_a_unit_with_no_prices_does_not_shift_the_row_of_a_later_fault(folder):
+    rewrite(folder / "energy/gen_bid_prices.csv", lambda rows: rows[:1] + rows[2:])
+    edit(folder / "energy/gen_bid_qnt.csv", "hydro,600", "hydro,-1")
+    assert faults(folder)[1:] == ["energy/gen_bid_qnt.csv: row 3, column '1': -1 is negative"]
+
+
+@pytest.mark.parametrize("reactances", [(1, -2, 1), (0.11, -0.24, 0.13)])
+def test_reactances_that_cancel_exactly_or_but_for_rounding_are_named(folder, reactances):
+    (folder / "network/branches.csv").write_text(
+        "branch,bus0,bus1,x,s_nom\na,N1,C1,{},9\nb,C1,S1,{},9\nc,S1,N1,{},9\n".format(*reactances)
+        + "".join(f"{bus},{bus[0]}1,{bus},1,9\n" for bus in ("N2", "C2", "C3", "S2"))
+    )
+    [fault] = faults(folder)
+    assert fault.startswith("network/branches.csv: row 3, column 'x': negative and positive reactances cancel")
+
+
+def test_block_orders_under_a_wrong_name_are_not_passed_over(folder):
+    (folder / "energy/block_orders.csv").rename(folder / "energy/block_order.csv")
+    assert faults(folder)[0].startswith("energy/block_order.csv: is not a known file; did you mean 'block_orders.csv'?")
 
 
 def test_all_missing_files_are_named_at_once(folder):
@@ -147,7 +192,9 @@ def test_rows_are_paired_by_id_and_columns_by_period(folder):
 
 def test_a_generator_with_no_bid_sells_nothing(folder):
     edit(folder / "network/generators.csv", "hydro,", "idle,N1,,,,,0,0\nhydro,")
-    assert clear(read_case(folder)).generation["idle"] == [0] * 24
+    result = clear(read_case(folder))
+    assert result.generation["idle"] == [0] * 24
+    assert "no energy bid, and so no trade, for 1 generator: idle" in result.warnings
 
 
 def test_the_choice_of_critical_branches(folder):
