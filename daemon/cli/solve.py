@@ -38,7 +38,7 @@ def command(case: Path, bids: Path | None, as_json: bool, dialect: Dialect) -> N
     if many and case.is_file():
         # A first pass, so that a fault in any line is reported before any result.
         deque(read_cases(case, dialect), maxlen=0)
-    cases = read_cases(case, dialect) if many else [read_case(case, dialect)]
+    cases = read_cases(case, dialect) if many else [read_case(case, dialect=dialect)]
     solver = Solver()
     for number, each in enumerate(cases if bids is None else _with_bids(cases, bids, dialect), start=1):
         result = solver.solve(Snapshot.from_case(each))

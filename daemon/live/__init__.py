@@ -1,6 +1,4 @@
 """The read-only page at `/`: a map of the last cycle, recent prices and corrections, exclusions and jobs."""
 
-from daemon.live.page import LivePage
-from daemon.live.state import JobRow
-
-__all__ = ["JobRow", "LivePage"]
+from daemon.live.page import LivePage as LivePage
+from daemon.live.state import JobRow as JobRow

@@ -18,9 +18,9 @@ from optimiser.files.times import format_time
 _log = logging.getLogger(__name__)
 
 
-def read_case(path: Path, dialect: Dialect = DETECT) -> Case:
+def read_case(path: Path | str, *, dialect: Dialect = DETECT) -> Case:
     """A valid case from a JSON file. Raises `InputError` with every fault."""
-    return read_json(path, Case, dialect=dialect, rules=case_faults)
+    return read_json(Path(path), Case, dialect=dialect, rules=case_faults)
 
 
 def read_cases(path: Path, dialect: Dialect = DETECT) -> Iterator[Case]:
