@@ -68,7 +68,7 @@ def decode(content: bytes, encoding: str | None = None, *, source: object = "the
     except UnicodeDecodeError as error:
         if named:
             raise _at_line(content.count(b"\n", 0, error.start) + 1, f"is not {named} text", _SAVE_AS_UTF8) from None
-        text = _western(content, first_line=1)
+        text = western(content, first_line=1)
         _warn_of_code_page(source)
     if "\0" in text:
         raise refusal("is not a text file")
@@ -99,7 +99,7 @@ def stream_lines(stream: IO[bytes], source: object, *, encoding: str | None = No
                 if not line.isascii() and _ESCAPED_BYTE.search(line):
                     if named:
                         raise _at_line(number, f"is not {named} text", _SAVE_AS_UTF8)
-                    line = _western(line.encode(errors="surrogateescape"), first_line=number)
+                    line = western(line.encode(errors="surrogateescape"), first_line=number)
                     if not warned:
                         _warn_of_code_page(source)
                         warned = True
@@ -132,7 +132,7 @@ def _codec(name: str) -> str:
     return name
 
 
-def _western(content: bytes, first_line: int) -> str:
+def western(content: bytes, first_line: int) -> str:
     """Text in Windows-1252, unless it shows signs of being something else."""
     if b"\0" in content:
         raise refusal("is not a text file")

@@ -51,7 +51,7 @@ class LeastSquares:
             )
             status = run(self._highs, budget_s)
             if status == HighsModelStatus.kOptimal:
-                return np.array(self._highs.getSolution().col_value) / scale
+                return np.array(self._highs.getSolution().col_value, np.float64) / np.float64(scale)
             if status == HighsModelStatus.kTimeLimit:
                 break
         raise failure(self._highs, status)

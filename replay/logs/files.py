@@ -77,6 +77,8 @@ class Reading:
             self._bad(faults, refusal(f"cannot be read after line {number}: {lines.damage}").within(path))
         elif lines.cut:
             self.warn(f"{path}: has a torn tail after line {number}; everything before it was read")
+        if lines.code_page and not lines.cut:
+            self.warn(f"{path}: is not UTF-8 and was read as Windows-1252; if names look wrong, {NOT_TEXT}")
         refuse(faults)
         self._open.remove(lines)
         self._finished_bytes += lines.read_bytes

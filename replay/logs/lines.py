@@ -12,7 +12,8 @@ from typing import IO, Any
 
 import zstandard
 
-from optimiser.files.text import marked_encoding
+from optimiser.errors import InputError
+from optimiser.files.text import marked_encoding, western
 
 MAX_LINE_CHARACTERS = 128 << 20
 
@@ -35,6 +36,7 @@ class Lines:
         self.path = path
         self.read_bytes = 0
         self.cut = False
+        self.code_page = False
         self.unfinished_line: int | None = None
         """The number of the last line, from when it is given, if it has no line ending."""
         self.damage: str | None = None
@@ -57,12 +59,20 @@ class Lines:
                 self.unfinished_line = number
             if not line.isascii():
                 if _UNDECODED.search(line):
-                    yield number, None
+                    yield number, self._from_code_page(line, number)
                     continue
                 # Files joined end to end keep their byte-order marks.
                 line = line.lstrip("\ufeff") or "\n"
             if not line.isspace():
                 yield number, line
+
+    def _from_code_page(self, line: str, number: int) -> str | None:
+        try:
+            text = western(line.encode(errors="surrogateescape"), first_line=number)
+        except InputError:
+            return None
+        self.code_page = True
+        return text
 
     def _blocks(self, file: io.BufferedReader) -> Iterator[bytes]:
         head = file.peek(8)

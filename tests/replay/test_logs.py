@@ -196,3 +196,13 @@ def test_the_messages_of_a_pair_of_instances_come_once(tmp_path):
     Studio(tmp_path, "one", segment_s=20).play([m for m in inputs if m[0] < 21]).close()
     Studio(tmp_path, "two", term=2, segment_s=30).play(inputs, lambda gate: gate > 28).close()
     assert [(m.time - NOON, m.topic) for m in Log([tmp_path]).messages()] == [message[:2] for message in inputs]
+
+
+def test_a_log_in_a_windows_code_page_is_read_with_a_warning(tmp_path):
+    bids = {"bids": [{"id": "Müller", "direction": "up", "mw": 10, "price": 33}]}
+    text = line(0, "in/A/bids", bids).replace("\\u00fc", "ü") + line(*demand(0, 5))
+    (tmp_path / "log").write_bytes(text.encode("cp1252"))
+    warnings = []
+    [cycle] = cycles(tmp_path, tmp_path / "log", warn=warnings.append)
+    assert cycle["areas"]["A"]["cbmp"] == 33
+    assert ["Windows-1252" in warning for warning in warnings] == [True]
