@@ -10,10 +10,14 @@ from optimiser.highs import Model, Problem
 
 # At the default of 1e-6, an offer of 500 MW could pass for whole with half a kilowatt missing.
 _FEASIBILITY = 1e-9
+# These heuristics solve MILPs of their own, in which HiGHS does not look for the stop signal.
+_NO_INNER_SEARCHES = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")}
 
 
 def build(problem: Problem) -> Model:
-    return Model(problem, mip_feasibility_tolerance=_FEASIBILITY, primal_feasibility_tolerance=_FEASIBILITY)
+    return Model(
+        problem, mip_feasibility_tolerance=_FEASIBILITY, primal_feasibility_tolerance=_FEASIBILITY, **_NO_INNER_SEARCHES
+    )
 
 
 def require_locations(problem: Problem, book: Book, shares: Indices) -> None:
