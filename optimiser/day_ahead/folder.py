@@ -2,6 +2,7 @@
 
 import difflib
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +15,7 @@ from optimiser.files.headers import name_key
 from optimiser.files.tables import Table, read_table
 
 _SUFFIXES = (".csv", ".xlsx")
+_WHOLE_NUMBER = re.compile(r"^(\d+)[.,]0+$")
 
 
 class Form(NamedTuple):
@@ -52,7 +54,11 @@ class Sheet(NamedTuple):
     id_column: int
 
     def ids(self) -> list[str]:
-        return self.table.texts(self.id_column)
+        return self.names(self.id_column)
+
+    def names(self, column: str | int) -> list[str]:
+        """The specification numbers its buses and zones, so 7.0, as pandas or a number format writes it, is 7."""
+        return [_WHOLE_NUMBER.sub(r"\1", text) for text in self.table.texts(column)]
 
 
 class Folder:

@@ -190,12 +190,12 @@ class _Reader:
         table = sheet.table
         slack = table.booleans("slack", default=False).tolist()
         keys = table.numbers("gsk", default=None if table.has("gsk") else 1.0).tolist()
-        return tuple(map(Bus, sheet.ids(), table.texts("zone"), slack, keys))
+        return tuple(map(Bus, sheet.ids(), sheet.names("zone"), slack, keys))
 
     def _branches(self) -> tuple[Branch, ...]:
         sheet = self.sheets["branches"]
         table = sheet.table
-        columns = [sheet.ids(), table.texts("bus0"), table.texts("bus1")]
+        columns = [sheet.ids(), sheet.names("bus0"), sheet.names("bus1")]
         columns += [table.numbers(name).tolist() for name in ("x", "s_nom")]
         columns += [table.numbers(name, default=0.0).tolist() for name in ("f_ref", "fav", "frm")]
         # An empty cell among ones and zeros could mean either.
@@ -215,17 +215,17 @@ class _Reader:
                 # An empty cell is a fault only where the flag needs it.
                 values = zip(table.numbers(name, default=math.nan).tolist(), flags[flag], strict=True)
                 figures.append([0.0 if math.isnan(value) and not needed else value for value, needed in values])
-        return tuple(map(Generator, sheet.ids(), table.texts("bus"), *figures, flags["LGC"], flags["MIC"]))
+        return tuple(map(Generator, sheet.ids(), sheet.names("bus"), *figures, flags["LGC"], flags["MIC"]))
 
     def _loads(self) -> tuple[Load, ...]:
         sheet = self.sheets["loads"]
-        return tuple(map(Load, sheet.ids(), sheet.table.texts("bus")))
+        return tuple(map(Load, sheet.ids(), sheet.names("bus")))
 
     def _energy(self) -> EnergyMarket:
         blocks: tuple[Block, ...] = ()
         if sheet := self.sheets.get("energy.blocks"):
             table, quantities = sheet.table, self._series("energy.blocks", empty=0.0)
-            columns = table.texts("zone"), table.choices("side", _SIDES), table.numbers("price").tolist()
+            columns = sheet.names("zone"), table.choices("side", _SIDES), table.numbers("price").tolist()
             blocks = tuple(map(Block, sheet.ids(), *columns, quantities))
         return EnergyMarket(self._bids("energy.offers"), self._bids("energy.demands"), blocks)
 

@@ -182,6 +182,15 @@ def test_headers_as_pandas_or_a_number_format_leaves_them(folder):
     assert read_case(folder) == read_case(EXAMPLE)
 
 
+def test_a_bus_or_zone_number_may_have_a_decimal_point(folder):
+    for path in folder.rglob("*.csv"):
+        path.write_text(path.read_text().replace(",N1", ",7.0").replace("North", "1.00"))
+    edit(folder / "network/buses.csv", "N1,", "7,")
+    edit(folder / "tertiary/ter_req.csv", "1.00,", "1,")
+    case = read_case(folder)
+    assert (case.buses[0].id, case.buses[0].zone, case.branches[0].bus0) == ("7", "1", "7")
+
+
 def test_rows_are_paired_by_id_and_columns_by_period(folder):
     rewrite(folder / "energy/gen_bid_prices.csv", lambda rows: rows[:1] + rows[:0:-1])
     rewrite(folder / "energy/gen_bid_qnt.csv", lambda rows: [row[::-1] for row in rows])
