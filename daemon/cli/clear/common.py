@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,7 +16,7 @@ from daemon.cli.terminal import console
 from daemon.markets import Case, Market, Result, pretty_json
 from optimiser.control import Control, Progress
 from optimiser.errors import SolveError
-from optimiser.files.writing import write_atomically
+from optimiser.files.writing import replacing, write_atomically
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -80,8 +81,10 @@ def deliver(
     if out is not None and out.suffix.lower() == ".json":
         write_atomically(out, pretty_json(result))
     elif out is not None:
-        for name, content in market.result_files(case, result).items():
-            write_atomically(out / name, content)
+        # No file takes its name until all are written, so a failure leaves no partial result.
+        with ExitStack() as drafts:
+            for name, content in market.result_files(case, result).items():
+                drafts.enter_context(replacing(out / name)).write(content)
     if as_json:
         sys.stdout.buffer.write(pretty_json(result))
     else:

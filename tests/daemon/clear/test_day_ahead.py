@@ -178,3 +178,9 @@ def test_ids_stay_text_in_the_report_and_the_csv_files():
     assert b"=&lt;b&gt;$x^$" in files["report.html"]
     assert name.encode() not in files["report.html"]
     assert f"\n'{name},".encode() in files["energy/results_gen.csv"]
+
+
+def test_a_result_that_cannot_be_written_whole_is_not_written(tmp_path):
+    (tmp_path / "tertiary").write_text("in the way")
+    assert aofd("clear", "day-ahead", EXAMPLE, "--out", tmp_path).returncode == 2
+    assert [path.name for path in tmp_path.rglob("*") if path.is_file()] == ["tertiary"]
