@@ -25,6 +25,7 @@ BURST_S = 5
 MAX_WAITING_BYTES = 64 << 20
 """For one area's bid lists that have arrived but are not yet read."""
 
+_LASTING = ("bids", "participation", "atc", "profile")
 _MUTED_S = 2.0
 _REPLIES_PER_S, _REPLY_BURST = 20, 200
 _SHARE_OF_A_CORE = 0.25
@@ -88,8 +89,8 @@ class Inbox:
             self._charge(sender, payload, retained, 0.0)
         else:
             # An undated demand from a backlog would pass for a fresh one. A limit from it may be a cut, and counts.
-            stored = retained or (kind == "demand" and self._link.lags(area))
-            self._charge(sender, payload, retained, self._take(sender, topic, payload, stored))
+            late = kind == "demand" and not retained and self._link.lags(area)
+            self._charge(sender, payload, retained, self._take(sender, topic, payload, retained or late, late=late))
 
     def receive_stray(self, topic: str, payload: bytes, retained: bool) -> None:
         if _area_and_kind(topic)[0] in self._senders:
@@ -157,8 +158,11 @@ class Inbox:
         self._progress.set()
         return self._take(sender, topic, payload, retained)
 
-    def _take(self, sender: _Sender, topic: str, payload: bytes, retained: bool) -> float:
-        """Give the intake one message, and say how many seconds of processor time that took."""
+    def _take(self, sender: _Sender, topic: str, payload: bytes, retained: bool, *, late: bool = False) -> float:
+        """Give the intake one message, and say how many seconds of processor time that took.
+
+        That a demand is read `late` is no fault of its sender, who is therefore not told to date it.
+        """
         began, received = time.thread_time(), self._clock.now()
         try:
             verdict = self._intake.accept(topic, payload, received, retained)
@@ -170,9 +174,9 @@ class Inbox:
         if self._recorder is not None:
             self._recorder.message(topic, payload, received, retained, verdict.errors)
         self._metrics.count(verdict)
-        if verdict.outcome == "rejected":
+        if verdict.outcome == "rejected" and not (late and verdict.reason == "undated"):
             self._report(sender, topic, verdict)
-        elif verdict.outcome == "accepted" and _area_and_kind(topic)[1] in ("bids", "participation"):
+        elif verdict.outcome == "accepted" and _area_and_kind(topic)[1] in _LASTING:
             self._on_lasting_change()
         return time.thread_time() - began
 

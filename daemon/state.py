@@ -3,7 +3,7 @@
 Each instance locks a folder of its own under the state directory, so two daemons started from one configuration
 get two names and two folders. The state is an SQLite file with one table of JSON values:
 
-    daemon                  `Saved`, with only the participation of its intake
+    daemon                  `Saved`, with the participation and the caps of its intake
     bids/<area>             the digests of the area's lists, oldest first
     bids/<area>/<digest>    one list
 """
@@ -25,7 +25,7 @@ from msgspec import Struct, structs
 from daemon.config import Config
 from daemon.markets import pretty_json
 from optimiser.activation.gates import LastFlows
-from optimiser.activation.intake_state import BidList, IntakeState, decode_part, encode_state
+from optimiser.activation.intake_state import BidList, IntakeState, decode_part, encode_state, lasting
 from optimiser.activation.snapshot import Snapshot
 from optimiser.errors import Fault, InputError
 from optimiser.files.writing import write_atomically
@@ -35,7 +35,7 @@ KEPT_CASES = 100
 
 
 class Saved(Struct, frozen=True):
-    """Demands and limits are not kept: they may have changed while the daemon was away."""
+    """Of the intake, only what is `lasting` is kept: the rest may have changed while the daemon was away."""
 
     term: int = 0
     last_gate: float = 0.0
@@ -148,7 +148,7 @@ class Store:
                 digests = msgspec.json.decode(value(key), type=list[str])
                 bids[key.removeprefix("bids/")] = tuple(decode_part(value(f"{key}/{one}"), BidList) for one in digests)
         self._written = bids
-        return structs.replace(saved, intake=IntakeState(participation=saved.intake.participation, bids=bids))
+        return structs.replace(saved, intake=structs.replace(lasting(saved.intake), bids=bids))
 
     def _set_aside(self, folder: Path) -> None:
         for ending in ("", "-wal"):
@@ -184,7 +184,7 @@ class Store:
     def _write(self, database: sqlite3.Connection, state: Saved) -> None:
         """One transaction, which touches only the lists that have changed."""
         bids, written = state.intake.bids, self._written or {}
-        rest = structs.replace(state, intake=IntakeState(participation=state.intake.participation))
+        rest = structs.replace(state, intake=structs.replace(lasting(state.intake), bids={}))
         with database:
             if self._written is None:
                 database.execute("DELETE FROM state")

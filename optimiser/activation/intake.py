@@ -100,7 +100,8 @@ class Intake:
         state, routes = self.state(), dict(_routes(network))
         for topic, route in self._routes.items():
             if routes.get(topic) != route:
-                getattr(state, route.section).pop(topic, None)
+                for section in _SECTIONS:
+                    getattr(state, section).pop(topic, None)
         # An equal network stays the same object, which keeps the solver's models warm.
         self.network = self.network if network == self.network else network
         self.settings, self._routes = settings, routes
@@ -117,15 +118,19 @@ class Intake:
             cause = "is missing, and the message was stored on its way, so its age is unknown"
             raise RejectionError("undated", Fault("time", cause, "date what you retain"))
 
-        section, new = getattr(self._held, route.section), Held(value, time, dated)
+        section, new = getattr(self._held, route.section), Held(value, time, dated, retained and not dated)
+        horizon = received + self.settings.period_s
         if (held := section.get(topic)) is not None:
-            if new == held or (retained and not dated and value == held.value):
+            if new == held or (new.unknown_age and value == held.value):
                 return Verdict("ignored", "duplicate")
-            if rules.outdates(held, time, dated, received + self.settings.period_s):
+            if rules.outdates(held, new, horizon):
                 return Verdict("ignored", "older")
         if life_s is not None and received - time > life_s:
             return Verdict("ignored", "expired")
         section[topic] = new
+        for caps in (self._held.atc_caps, self._held.profile_caps):
+            if topic in caps and not rules.outdates(caps[topic], new, horizon):
+                del caps[topic]
         if route.section == "demands":
             self._latest_demand = max(self._latest_demand, time)
         return ACCEPTED
@@ -194,9 +199,9 @@ class Intake:
             elif not atcs:
                 inputs.closed[name] = _lack("ATC", inputs, topics, life_s)
             else:
-                first, last = atcs[0], atcs[-1]
-                lower = Atc(min(first.forward_mw, last.forward_mw), min(first.backward_mw, last.backward_mw))
-                inputs.snapshot.atcs[name] = lower
+                atcs += _fresh(inputs, self._held.atc_caps, topics, life_s)
+                lowest = min(atc.forward_mw for atc in atcs), min(atc.backward_mw for atc in atcs)
+                inputs.snapshot.atcs[name] = Atc(*lowest)
             if border.hvdc is not None:
                 schedules = _fresh(inputs, self._held.schedules, [f"in/{border.from_}/hvdc/{name}"], life_s)
                 inputs.snapshot.hvdc[name] = HvdcState(previous_flows.get(name, 0.0), *schedules)
@@ -206,13 +211,14 @@ class Intake:
         for profile in self.network.profiles:
             topics = [f"in/{area}/profile/{profile.id}" for area in profile.areas]
             if limits := _fresh(inputs, self._held.profiles, topics, life_s):
+                limits += _fresh(inputs, self._held.profile_caps, topics, life_s)
                 lowest = min(limit.import_mw for limit in limits), min(limit.export_mw for limit in limits)
                 inputs.snapshot.profiles[profile.id] = ProfileLimit(*lowest)
             else:
                 inputs.closed_profiles[profile.id] = _lack("limit", inputs, topics, life_s)
 
 
-_SECTIONS = ("demands", "atcs", "profiles", "schedules", "participation")
+_SECTIONS = ("demands", "atcs", "profiles", "schedules", "participation", "atc_caps", "profile_caps")
 
 
 def _routes(network: Network) -> Iterator[tuple[str, _Route]]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from msgspec import structs
 
 from optimiser.activation import intake_rules as rules
 from optimiser.activation.intake_rules import ACCEPTED, RejectionError, Verdict
@@ -42,24 +43,28 @@ class BidBook:
         digest = hashlib.sha256(payload).hexdigest()[:32]
         same = next((held for held in self.lists if held.digest == digest), None)
         if same is None:
-            new = self._read(payload, received, digest)
+            new = self._read(payload, received, retained, digest)
         elif same.dated or retained:
             return Verdict("ignored", "duplicate")
         else:
-            new = BidList(same.value, received, False, same.start, same.end, digest)
+            new = structs.replace(same, time=received, unknown_age=False)
 
         # A gate is closed a moment after it falls, so a period that has only just ended may still be asked for.
         past = received - settings.period_s
         if new.span[1] <= past:
             return Verdict("ignored", "expired")
-        older, newer = [], []
+        older: list[BidList] = []
+        newer: list[BidList] = []
         for held in self.lists:
-            if rules.outdates(held, new.time, new.dated, received + settings.period_s):
-                if _contains(held, new):
-                    return Verdict("ignored", "older")
-                newer.append(held)
-            elif held.span[1] > past and not _contains(new, held):
-                older.append(held)
+            outdates = rules.outdates(held, new, received + settings.period_s)
+            if outdates and _contains(held, new):
+                return Verdict("ignored", "older")
+            if held.span[1] <= past or (not outdates and _contains(new, held)):
+                continue
+            if new.unknown_age:
+                # It goes just below the first dated list that it meets, and the others keep their order.
+                outdates = bool(newer) or (outdates and _overlap(held, new))
+            (newer if outdates else older).append(held)
         lists = (*older, new, *newer)
         rules.reject("over_limit", self._holding_faults(lists))
         self._hold(lists)
@@ -70,7 +75,7 @@ class BidBook:
         self._spans = np.array([held.span for held in self.lists], float).reshape(-1, 2)
         self._answer = (0.0, 0.0, None)
 
-    def _read(self, payload: bytes, received: float, digest: str) -> BidList:
+    def _read(self, payload: bytes, received: float, retained: bool, digest: str) -> BidList:
         settings = self._settings
         message = rules.decode(payload, BidsMessage)
         if len(message.bids) > settings.max_bids_per_list:
@@ -81,7 +86,8 @@ class BidBook:
         start, end = rules.seconds(message.start), rules.seconds(message.end)
         if start is not None and start - received > settings.max_days_ahead * 86_400:
             raise RejectionError("over_limit", Fault("start", f"is more than {settings.max_days_ahead:g} days ahead"))
-        return BidList(MeritOrder(message.bids), time, message.time is not None, start, end, digest)
+        order, dated = MeritOrder(message.bids), message.time is not None
+        return BidList(order, time, dated, retained and not dated, start=start, end=end, digest=digest)
 
     def _holding_faults(self, lists: tuple[BidList, ...]) -> Iterator[Fault]:
         remedy = "send this list when earlier periods have ended"
@@ -103,6 +109,10 @@ def _list_faults(message: BidsMessage, price_limit: float) -> Iterator[Fault]:
 
 def _contains(outer: BidList, inner: BidList) -> bool:
     return outer.span[0] <= inner.span[0] and inner.span[1] <= outer.span[1]
+
+
+def _overlap(one: BidList, other: BidList) -> bool:
+    return one.span[0] < other.span[1] and other.span[0] < one.span[1]
 
 
 def _dearest(order: MeritOrder) -> float:

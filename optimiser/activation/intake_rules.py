@@ -96,13 +96,15 @@ def message_time(text: str | None, received: float, period_s: float) -> float:
     return time
 
 
-def outdates(held: Held[Any], time: float, dated: bool, horizon: float) -> bool:
-    """Whether a held input is newer than a message of this time.
+def outdates(held: Held[Any], new: Held[Any], horizon: float) -> bool:
+    """Whether a held input is newer than one that has just come. One of unknown age is older than any with a date.
 
     Setting the clock back must not make the intake deaf to a cut. So two undated inputs keep their order of
-    arrival, and an input beyond the `horizon`, the latest time acceptable now, outdates nothing.
+    arrival, and the time of an input beyond the `horizon`, the latest acceptable now, outdates nothing.
     """
-    return time < held.time <= horizon and (dated or held.dated)
+    if new.unknown_age or held.unknown_age:
+        return held.dated
+    return new.time < held.time <= horizon and (new.dated or held.dated)
 
 
 def _shortened(text: str) -> str:

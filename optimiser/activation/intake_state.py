@@ -14,15 +14,19 @@ Value = TypeVar("Value")
 Stored = TypeVar("Stored")
 
 
-class Held(Struct, Generic[Value], frozen=True):
-    """An accepted input. `time` is its sender's if it is `dated`, and otherwise that of its receipt."""
+class Held(Struct, Generic[Value], frozen=True, omit_defaults=True):
+    """An accepted input. `time` is its sender's if it is `dated`, and otherwise that of its receipt.
+
+    One that the broker had stored with no date is of `unknown_age`: it may be far older than its `time`.
+    """
 
     value: Value
     time: float
     dated: bool
+    unknown_age: bool = False
 
 
-class BidList(Held[MeritOrder], frozen=True):
+class BidList(Held[MeritOrder], frozen=True, kw_only=True):
     """An accepted list. `digest` identifies its payload, so that a repeat need not be read again."""
 
     start: float | None
@@ -35,7 +39,11 @@ class BidList(Held[MeritOrder], frozen=True):
 
 
 class IntakeState(Struct, frozen=True):
-    """Bid lists stand under their area, oldest first; everything else under its topic."""
+    """Bid lists stand under their area, oldest first; everything else under its topic.
+
+    A cap is a limit from before a restart. It may have been cut since, so it opens nothing, but it may itself be a
+    cut that the broker does not hold, so it lowers the limits that have been received.
+    """
 
     format: Literal[1] = 1
     demands: dict[str, Held[Demand]] = {}
@@ -44,6 +52,18 @@ class IntakeState(Struct, frozen=True):
     schedules: dict[str, Held[float]] = {}
     participation: dict[str, Held[Participation]] = {}
     bids: dict[str, tuple[BidList, ...]] = {}
+    atc_caps: dict[str, Held[Atc]] = {}
+    profile_caps: dict[str, Held[ProfileLimit]] = {}
+
+
+def lasting(state: IntakeState) -> IntakeState:
+    """What outlives a restart. Where a topic has both a limit and a cap, the cap is the newer."""
+    return IntakeState(
+        participation=state.participation,
+        bids=state.bids,
+        atc_caps=state.atcs | state.atc_caps,
+        profile_caps=state.profiles | state.profile_caps,
+    )
 
 
 def encode_state(state: IntakeState | BidList) -> bytes:

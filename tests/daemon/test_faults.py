@@ -196,6 +196,17 @@ def test_sigterm_finishes_the_cycle_says_offline_and_exits_0(settle, probe):
     assert probe.seen[-2].payload["cycle"] >= int(asked - 0.05)
 
 
+def test_a_restart_does_not_undo_a_cut_that_the_broker_does_not_hold(settle, probe):
+    daemon = settle()
+    probe.send("in/B/atc/A-B", atc(10))
+    probe.wait("correction/A", mw=-10)
+    assert daemon.stop() == 0
+    daemon.start()
+    assert "A-B" in probe.wait("cycle", excluded={}, term=2)["closed"]
+    probe.send("in/A/atc/A-B", atc(30))
+    assert corrections(probe.wait("cycle", lambda cycle: "A-B" not in cycle["closed"]))["A"] == -10
+
+
 def test_after_sigkill_bids_and_participation_come_back_but_limits_do_not(settle, probe):
     daemon = settle()
     probe.send("in/D/participation", {"afrr": False})

@@ -1,6 +1,7 @@
 """A second daemon on the same prefix."""
 
 import itertools
+import time
 
 import pytest
 
@@ -55,6 +56,18 @@ def test_the_standby_takes_over_within_two_cycles_with_a_higher_term_and_the_sam
         assert probe.wait("correction/A", instance=first.instance)["term"] == taken["term"] + 1
     cycles = [correction["cycle"] for correction in probe.payloads("correction/A")]
     assert all(earlier < later for earlier, later in itertools.pairwise(cycles))
+
+
+def test_demands_that_waited_out_a_freeze_are_counted_and_not_answered(run_daemon, probe, demands):
+    daemon = run_daemon(CONFIG).wait_ready()
+    probe.wait("cycle", excluded={})
+    daemon.freeze()
+    time.sleep(3.5)  # Longer than a backlog may be.
+    daemon.thaw()
+    wait_until(lambda: daemon.metric("aofd_messages_rejected_total", reason="undated") > 0, "the backlog to be read")
+    probe.send("in/A/demand", b"?")
+    probe.wait("rejected/A", since=0, reason="invalid")
+    assert [answer["reason"] for answer in probe.payloads("rejected/A")] == ["invalid"]
 
 
 def test_a_new_daemon_with_no_state_still_takes_a_higher_term(run_daemon, probe):

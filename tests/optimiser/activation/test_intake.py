@@ -9,7 +9,7 @@ import pytest
 from optimiser.activation.case import Atc, Demand, HvdcState, ProfileLimit
 from optimiser.activation.gates import LastFlows, cycle_at, first_cycle_from, gate_of, iso
 from optimiser.activation.intake import Intake
-from optimiser.activation.intake_state import decode_state, encode_state
+from optimiser.activation.intake_state import decode_state, encode_state, lasting
 from optimiser.activation.network import Area, Border, Hvdc, Network, Profile
 from optimiser.activation.settings import CycleSettings
 
@@ -35,6 +35,9 @@ class Sender:
         if self.verdict.outcome == "rejected":
             assert self.intake.state() == before
         return self.verdict.reason or "accepted"
+
+    def restart(self):
+        self.intake = Intake(NETWORK, self.intake.settings, decode_state(encode_state(lasting(self.intake.state()))))
 
     def gate(self, at=0, demands="ABC", flows=None):
         for area in demands:
@@ -177,6 +180,66 @@ def test_an_undated_list_that_the_broker_delivers_again_does_not_become_the_newe
     sender.send("A/bids", bids(2), at=1, start=0, end=900)
     assert (sender.send("A/bids", bids(1), at=2, retained=True), sender.price(4)) == ("duplicate", 2)
     assert (sender.send("A/bids", bids(1), at=3), sender.price(4)) == ("accepted", 1)
+
+
+def test_a_limit_from_before_a_restart_opens_nothing_but_caps_until_its_sender_replaces_it(sender):
+    sender.send("A/atc/A-B", atc(60, 60), time=0)
+    sender.send("B/atc/A-B", atc(10, 90), at=1)
+    sender.send("B/profile/P", {"import_mw": 1, "export_mw": 9}, at=1)
+    for _ in range(2):
+        sender.restart()
+        inputs = sender.gate(4)
+        assert (inputs.snapshot.atcs, inputs.snapshot.profiles) == ({}, {})
+        assert sender.send("A/atc/A-B", atc(60, 60), at=4, retained=True, time=0) == "accepted"
+        sender.send("A/profile/P", {"import_mw": 5, "export_mw": 5}, at=4, retained=True, time=0)
+        snapshot = sender.gate(4).snapshot
+        assert (snapshot.atcs, snapshot.profiles) == ({"A-B": Atc(10, 60)}, {"P": ProfileLimit(1, 5)})
+    opening = Intake(NETWORK, CycleSettings(), decode_state(encode_state(sender.intake.state())))
+    assert opening.snapshot(NOW + 4, {}).snapshot.to_case() == snapshot.to_case()
+    sender.send("B/atc/A-B", atc(70, 70), at=8)
+    assert sender.gate(8).snapshot.atcs == {"A-B": Atc(60, 60)}
+
+
+def test_a_cap_outlasts_its_senders_older_limit_and_ends_when_it_is_stale(sender):
+    sender.send("A/atc/A-B", atc(10, 10), time=0)
+    sender.restart()
+    sender.send("A/atc/A-B", atc(60, 60), at=4, retained=True, time=-5)
+    assert sender.gate(4).snapshot.atcs == {"A-B": Atc(10, 10)}
+    sender.send("B/atc/A-B", atc(80, 80), at=800)
+    assert [sender.gate(at).snapshot.atcs["A-B"].forward_mw for at in (900, 904)] == [10, 80]
+
+
+@pytest.mark.parametrize("dated_first", [True, False])
+@pytest.mark.parametrize(("period", "afterwards"), [({}, 62), ({"start": 0, "end": 900}, 41)])
+def test_a_stored_message_with_no_time_ranks_below_a_dated_one(sender, dated_first, period, afterwards):
+    for dated in (dated_first, not dated_first):
+        if dated:
+            sender.send("A/bids/q1", bids(62), retained=True, time=-60, **period)
+            sender.send("A/participation", {"afrr": False}, retained=True, time=-60)
+        else:
+            sender.send("A/bids", bids(41), retained=True)
+            sender.send("A/participation", {"afrr": True}, retained=True)
+        sender.restart()
+    assert (sender.price(4), sender.price(900)) == (62, afterwards)
+    assert not sender.gate().snapshot.participation["A"].afrr
+
+
+def test_what_a_sender_who_never_dates_has_retained_meanwhile_counts(sender):
+    sender.send("A/bids", bids(1), retained=True)
+    sender.send("A/participation", {"afrr": True}, retained=True)
+    sender.send("A/bids", bids(2), at=1)
+    sender.send("A/participation", {"afrr": False}, at=1)
+    sender.restart()
+    sender.send("A/bids", bids(1), at=2, retained=True)
+    sender.send("A/participation", {"afrr": True}, at=2, retained=True)
+    assert (sender.price(4), sender.gate(4).snapshot.participation["A"].afrr) == (1, True)
+
+
+def test_a_stored_list_with_no_time_leaves_the_order_of_the_others_alone(sender):
+    sender.send("A/bids", bids(1), start=0, end=1800, time=0)
+    sender.send("A/bids", bids(2), at=1, start=0, end=900)
+    sender.send("A/bids", bids(3), at=2, retained=True, start=900, end=2700)
+    assert [sender.price(at) for at in (4, 900, 1800)] == [2, 1, 3]
 
 
 def test_a_bid_of_0_mw_is_ignored_and_an_empty_list_withdraws_all(sender):
