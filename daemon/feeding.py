@@ -6,7 +6,8 @@ import itertools
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
 
 import aiomqtt
 import msgspec
@@ -15,8 +16,9 @@ from msgspec import Raw, Struct
 from daemon.broker import client
 from daemon.config import MqttSettings
 from optimiser.activation.gates import iso
+from optimiser.activation.intake import Intake
 from optimiser.activation.intake_rules import seconds
-from optimiser.activation.settings import CycleSettings
+from optimiser.activation.intake_state import Held
 from optimiser.errors import Fault, InputError
 from optimiser.files.faults import quoted, refusal
 from replay.logs.batches import Message
@@ -87,29 +89,40 @@ def moved(payload: bytes, pace: Pace) -> bytes:
     return msgspec.json.encode(fields)
 
 
-def between(messages: Iterable[Message], start: float, end: float, settings: CycleSettings) -> Iterator[Message]:
-    """The messages from `start` until just before `end`, after the earlier ones that still count at `start`."""
-    held: dict[tuple[object, ...], Message] = {}
+def between(messages: Iterable[Message], start: float, end: float, intake: Intake) -> Iterator[Message]:
+    """The messages from `start` until just before `end`, after what an empty `intake` makes of the earlier ones."""
+    opened = False
     for message in itertools.takewhile(lambda message: message.time < end, messages):
-        if message.time >= start:
-            yield from held.values()
-            held.clear()
-            yield message
-        elif message.payload:
-            times = _times(message.payload)
-            if _expiry(message, times, settings) > start:
-                key = (message.topic, times.get("start"), times.get("end"))
-                held.pop(key, None)
-                held[key] = msgspec.structs.replace(message, time=start)
+        if message.time < start:
+            intake.accept(message.topic, message.payload, message.time, message.retained)
+            continue
+        if not opened:
+            opened = True
+            for topic, time_, fields in _counting(intake, start):
+                yield Message(start, topic, msgspec.json.encode(fields | {"time": iso(time_)}))
+        yield message
 
 
-def _expiry(message: Message, times: dict[str, float], settings: CycleSettings) -> float:
-    match message.topic.split("/")[2:3]:
-        case ["bids" | "participation"]:
-            return times.get("end", math.inf)
-        case ["demand"]:
-            return times.get("time", message.time) + settings.demand_stale_after_s
-    return times.get("time", message.time) + settings.limit_stale_after_s
+def _counting(intake: Intake, start: float) -> Iterator[tuple[str, float, dict[str, object]]]:
+    """The topic, time and fields of each input that counts at `start` or later. Dated, they keep their age and rank."""
+    state, settings = intake.state(), intake.settings
+    for area, lists in state.bids.items():
+        # A list of unknown age may rank below one with an earlier time.
+        times = list(itertools.accumulate((bids.time for bids in reversed(lists)), min))
+        for bids, time_ in zip(lists, reversed(times), strict=True):
+            if bids.span[1] > start:
+                period = {} if bids.start is None else {"start": iso(bids.span[0]), "end": iso(bids.span[1])}
+                yield f"in/{area}/bids", time_, {"bids": bids.value.bids(), **period}
+    lives_s: list[tuple[Mapping[str, Held[Any]], float]] = [
+        (state.participation, math.inf),
+        (state.atcs | state.profiles | state.schedules, settings.limit_stale_after_s),
+        (state.demands, settings.demand_stale_after_s),
+    ]
+    for section, life_s in lives_s:
+        for topic, held in section.items():
+            if start - held.time <= life_s:
+                fields = {"schedule_mw": held.value} if topic in state.schedules else msgspec.to_builtins(held.value)
+                yield topic, held.time, fields
 
 
 def _times(payload: bytes) -> dict[str, float]:

@@ -12,6 +12,7 @@ from daemon.cli.log_options import FILE, logs_argument, skip_option, time_of, ti
 from daemon.cli.terminal import console, printable
 from daemon.config import read_config
 from daemon.feeding import Progress, between, feed
+from optimiser.activation.intake import Intake
 from optimiser.files.times import format_time
 from replay.logs.log import Log
 
@@ -50,7 +51,8 @@ def command(
     first = time_of("--from", start, timezone).timestamp() if start else -math.inf
     last = time_of("--to", end, timezone).timestamp() if end else math.inf
     log = Log(logs, skip_bad_lines=skip_bad_lines, warn=lambda text: errors.print(warning(text)))
-    messages = between(log.messages(log_prefix or settings.mqtt.prefix), first, last, settings.cycle)
+    intake = Intake(settings.network, settings.cycle)
+    messages = between(log.messages(log_prefix or settings.mqtt.prefix), first, last, intake)
     columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn())
     with Bar(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("connecting", total=1)

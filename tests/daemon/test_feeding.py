@@ -5,6 +5,8 @@ import pytest
 
 from daemon.embedded import free_port
 from daemon.feeding import Pace, between, moved
+from optimiser.activation.intake import Intake
+from optimiser.activation.network import Area, Border, Hvdc, Network
 from optimiser.activation.settings import CycleSettings
 from replay.logs.batches import Message
 from tests.daemon.harness import iso, toml, unix, wait_until
@@ -42,21 +44,45 @@ def test_a_payload_with_no_time_to_move_goes_out_as_it_came(payload):
     assert moved(payload, Pace(NOON, 0, 1)) == payload
 
 
+def opening(*messages):
+    """What goes out ahead of a window that opens 1,000 s after noon."""
+    network = Network((Area("A"), Area("B")), borders=(Border("A-B", "A", "B", hvdc=Hvdc()),))
+    window = [message(1000, "in/A/demand", mw=1), message(1004, "in/A/demand", mw=2)]
+    *before, last = between([*messages, *window], NOON + 1000, NOON + 1004, Intake(network, CycleSettings()))
+    assert (last, {each.time for each in before}) == (window[0], {NOON + 1000})
+    return before, Intake(network, CycleSettings())
+
+
 def test_a_window_opens_with_the_inputs_that_still_count():
-    messages = [
-        message(0, "in/A/participation", afrr=True),
-        message(0, "in/A/bids", start=iso(NOON), end=iso(NOON + 900)),
-        message(0, "in/A/bids", start=iso(NOON + 900), end=iso(NOON + 1800)),
-        message(0, "in/A/atc/stale"),
-        message(500, "in/A/atc/cut", forward_mw=9),
-        message(600, "in/A/atc/cut", forward_mw=1),
-        message(900, "in/B/demand"),
-        message(1000, "in/A/demand"),
-        message(1004, "in/A/demand"),
-    ]
-    kept = list(between(messages, NOON + 1000, NOON + 1004, CycleSettings()))
-    assert [(m.topic, m.payload) for m in kept] == [(messages[at].topic, messages[at].payload) for at in (0, 2, 5, 7)]
-    assert {m.time for m in kept} == {NOON + 1000}
+    before, _ = opening(
+        message(0, "in/A/participation", afrr=False),
+        message(0, "in/A/bids", bids=[], start=iso(NOON), end=iso(NOON + 900)),
+        message(0, "in/A/bids", bids=[BID], start=iso(NOON + 900), end=iso(NOON + 1800)),
+        message(0, "in/B/atc/A-B", forward_mw=0, backward_mw=0),
+        message(500, "in/A/atc/A-B", forward_mw=9, backward_mw=9),
+        message(600, "in/A/atc/A-B", forward_mw=1, backward_mw=1),
+        message(600, "in/A/hvdc/A-B", schedule_mw=400),
+        message(700, "in/A/atc/A-B", forward_mw=99, backward_mw=99, time=iso(NOON + 550)),
+        message(700, "in/A/bids", bids=[BID | {"price": 20_000}], start=iso(NOON + 900), end=iso(NOON + 1800)),
+        message(900, "in/B/demand", mw=1),
+    )
+    assert [each.topic for each in before] == ["in/A/bids", "in/A/participation", "in/A/atc/A-B", "in/A/hvdc/A-B"]
+    bids, wish, atc, schedule = (json.loads(each.payload) for each in before)
+    assert (bids["bids"], wish["afrr"], schedule["schedule_mw"]) == ([BID], False, 400)
+    assert (atc["forward_mw"], unix(atc["time"])) == (1, NOON + 600)
+
+
+@pytest.mark.parametrize("stored", [False, True])
+def test_the_lists_that_open_a_window_keep_their_rank(stored):
+    undated = message(0, "in/A/bids", bids=[BID | {"price": 1}])
+    dated = message(5, "in/A/bids", bids=[BID], time=iso(NOON + 5), start=iso(NOON), end=iso(NOON + 1800))
+    before, intake = opening(
+        *([dated, Message(NOON + 9, undated.topic, undated.payload, True)] if stored else [undated, dated])
+    )
+    for each in before:
+        assert intake.accept(each.topic, each.payload, each.time).outcome == "accepted"
+    orders = [intake.snapshot(NOON + at_s, {}).snapshot.merit_orders["A"] for at_s in (1000, 1800)]
+    assert [order.up.prices[0] for order in orders] == [42, 1]
 
 
 def test_inputs_alone_arrive_in_order_and_never_early(tmp_path, broker, probe):
