@@ -1,12 +1,10 @@
 """Finding the cycle that was in force at a time, and running it again."""
 
-from collections import deque
-
-from msgspec import Struct
+from msgspec import Struct, structs
 
 from optimiser.activation.gates import iso
 from optimiser.files.faults import refusal
-from replay.logs.batches import Configuration, Gate
+from replay.logs.batches import Batch, Configuration, Gate
 from replay.logs.log import Log
 from replay.runner import LEAD_IN_S, Cycle, Intakes, Runner
 from replay.verification import Difference, differences
@@ -14,15 +12,14 @@ from replay.verification import Difference, differences
 RECENT_S = 60.0
 
 _LONGEST_PERIOD_S = 3600.0
-_MOST_REJECTIONS = 10
 
 
 class Found(Struct, frozen=True):
-    """`rejections` are the last of the minute before the gate. `differences` is None if no result is on record."""
+    """`rejections` are those of the last minute, with their times. `differences` is None if no result is on record."""
 
     gate: Gate
     cycle: Cycle
-    rejections: list[str]
+    rejections: list[tuple[float, str]]
     differences: list[Difference] | None
 
 
@@ -30,13 +27,14 @@ def find_cycle(log: Log, time: float, configuration: Configuration | None = None
     """The cycle whose gate is at this time, or less than a period before it."""
     intakes = Intakes()
     runner, found, before, after = Runner(intakes), None, None, None
-    rejections: dict[int, deque[str]] = {}
+    rejections: dict[int, list[tuple[float, str]]] = {}
     for batch in log.batches(configuration, time - _LONGEST_PERIOD_S, time + _LONGEST_PERIOD_S):
         if found and batch.time > time:
             break
-        rejected = intakes.feed(batch)
         if batch.time > time - RECENT_S:
-            rejections.setdefault(batch.source, deque(maxlen=_MOST_REJECTIONS)).extend(rejected)
+            rejections.setdefault(batch.source, []).extend(_feed(intakes, batch, time - RECENT_S))
+        else:
+            intakes.feed(batch)
         if (gate := batch.gate) is None or gate.role == "superseded":
             continue
         if gate.time > time:
@@ -61,3 +59,13 @@ def find_cycle(log: Log, time: float, configuration: Configuration | None = None
         )
         raise refusal(f"the log has no cycle at {iso(time)}", hint)
     return found
+
+
+def _feed(intakes: Intakes, batch: Batch, since: float) -> list[tuple[float, str]]:
+    """Make the batch's changes one by one, so that each rejection after `since` has its time."""
+    rejections = []
+    for change in batch.changes:
+        rejected = intakes.feed(Batch(change.time, [change], source=batch.source))
+        rejections += [(change.time, text) for text in rejected if change.time > since]
+    intakes.feed(structs.replace(batch, changes=[]))
+    return rejections

@@ -20,6 +20,7 @@ _STEPS = {
     "cmo": "the CMO of all aFRR areas",
 }
 _DIFFERENCES_SHOWN = 5
+_REJECTIONS_SHOWN = 10
 _ROUNDING_MW = 0.01
 
 Part = str | Table
@@ -94,9 +95,16 @@ class _Teller:
                 yield f"{name} has asked to stay out of {'netting' if wish.afrr else 'aFRR'}."
             if reason := self._inputs.without_bids.get(name):
                 yield f"{name} has no bids: {reason}."
-        for rejection in self._found.rejections:
-            if self._only is None or rejection.startswith(f"in/{self._only}/"):
-                yield f"Rejected in the last minute: {rejection}"
+        yield from self._rejections()
+
+    def _rejections(self) -> Iterator[str]:
+        """The latest first."""
+        topics = "" if self._only is None else f"in/{self._only}/"
+        rejections = [(time, text) for time, text in reversed(self._found.rejections) if text.startswith(topics)]
+        for time, text in rejections[:_REJECTIONS_SHOWN]:
+            yield f"Rejected at {iso(time)}: {text}"
+        if (more := len(rejections) - _REJECTIONS_SHOWN) > 0:
+            yield f"... and {more:,} more in the last minute."
 
     def _age(self, *topics: str) -> float | None:
         """That of the newest, where several areas may send."""

@@ -40,7 +40,17 @@ def test_the_bid_and_the_limit_behind_a_price(tmp_path):
     assert "Step 1, the CMO of the areas in both processes, moved 60 MW from A to B." in text
     assert "C is excluded: no fresh demand has been received." in text
     assert "closed: area C is excluded" in text
-    assert "Rejected in the last minute: in/B/demand" in text
+    assert "Rejected at 2025-05-01T11:59:59Z: in/B/demand" in text
+
+
+def test_the_latest_rejections_are_listed_and_the_rest_counted(tmp_path):
+    junk = [(-70, "in/A/demand", {}), (-40, "in/A/demand", {}), *((-at, "in/B/demand", {}) for at in range(1, 23))]
+    text = explained(tmp_path, *BASE, *junk)
+    assert (text.count("Rejected at"), "and 13 more" in text) == (10, True)
+    assert "Rejected at 2025-05-01T11:59:50Z: in/B/demand" in text
+    text = explained(tmp_path, *BASE, *junk, area="A")
+    assert (text.count("Rejected at"), "more in the last minute" in text) == (1, False)
+    assert "Rejected at 2025-05-01T11:59:20Z: in/A/demand" in text
 
 
 def test_a_price_set_by_the_setpoint(tmp_path):
