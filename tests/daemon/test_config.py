@@ -67,6 +67,18 @@ def test_a_fault_in_the_environment_names_the_variable(written):
     assert unknown == "AOFD_MQTT_TSL: unknown environment variable; did you mean 'AOFD_MQTT_TLS'?"
 
 
+@pytest.mark.parametrize("number", ["nan", "-inf", '"x"'])
+def test_a_bad_number_hides_no_other_fault(written, number):
+    border = f'[[network.borders]]\nid = "L"\nfrom = "AT"\nto = "Z"\nweight = {number}\n'
+    found = faults(written(f"[mqtt]\nprot = 1\n[cycle]\nperiod_s = {number}\n{border}"))
+    assert sorted(fault.split(":")[0] for fault in found) == [
+        "cycle.period_s",
+        "mqtt.prot",
+        "network.borders[0].to",
+        "network.borders[0].weight",
+    ]
+
+
 def test_check_lists_every_fault_with_its_place_and_exits_2(written):
     path = written(
         '[cycle]\nperiod = 4\n[mqtt]\nprefix = "a/#"\n[[network.borders]]\nid = "a/b"\nfrom = "AT"\nto = "At"\n'
