@@ -16,7 +16,7 @@ from optimiser.highs.model import Model
 class Search(NamedTuple):
     """How a search ended. `optimal` is within the gap asked for; `values` is None if no solution was found."""
 
-    status: Literal["optimal", "infeasible", "time_limit", "stopped"]
+    status: Literal["optimal", "infeasible", "time_limit", "node_limit", "stopped"]
     values: Floats | None
     objective: float
     bound: float
@@ -41,22 +41,25 @@ def search(
     gap: float = 0.0,
     start: Floats | None = None,
     enough: Callable[[float, float], bool] | None = None,
+    nodes: float = math.inf,
 ) -> Search:
     """Minimise a MILP until its gap is at most `gap`, or `enough(objective, bound)` holds, or `control` is over.
 
     `start` gives every column a value. With a `stage`, the gap is reported under that name as it closes.
+    A search that has a solution also ends after so many `nodes`, which unlike seconds are the same in every run.
     """
-    satisfied = False
+    satisfied = exhausted = False
 
     def watch(event: Any) -> None:
-        nonlocal satisfied
+        nonlocal satisfied, exhausted
         objective, bound = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
         if stage is not None:
             reached = relative_gap(objective, bound)
             control.report(stage, reached if math.isfinite(reached) else None)
         satisfied = satisfied or (enough is not None and math.isfinite(objective) and enough(objective, bound))
+        exhausted = math.isfinite(objective) and event.data_out.mip_node_count >= nodes
         # The flag keeps its value from call to call, and from run to run.
-        event.interrupt(control.over() or satisfied)
+        event.interrupt(control.over() or satisfied or exhausted)
 
     highs = model.highs
     model.set_option("mip_rel_gap", gap)
@@ -87,4 +90,6 @@ def search(
     if status == HighsModelStatus.kOptimal or satisfied:
         return Search("optimal", values, objective, info.mip_dual_bound if branched else objective)
     bound = info.mip_dual_bound if branched else -math.inf
+    if exhausted:
+        return Search("node_limit", values, objective, bound)
     return Search("stopped" if control.stop.is_set() else "time_limit", values, objective, bound)

@@ -13,6 +13,8 @@ DirectionCode = Literal[1, 2]
 # The upper ends keep a slip of the keyboard from exhausting memory or the solver's precision.
 MAX_AREAS = 200
 Mw = Annotated[float, Meta(ge=0, le=1e6)]
+CeilingMw = Annotated[float, Meta(ge=0)]
+"""Clients write any large number for no limit."""
 StepMw = Annotated[float, Meta(ge=0.001, le=1e6)]
 Price = Annotated[float, Meta(ge=-1e6, le=1e6)]
 Penalty = Annotated[float, Meta(gt=0, le=1e9)]
@@ -32,7 +34,8 @@ class Config(_Input, frozen=True):
     max_processing_time: Seconds = 600.0
     optimality_gap: Share = 0.001
     gap_increment: Share = 0.0
-    gap_interval: Annotated[float, Meta(ge=0.001)] = 30.0
+    gap_interval: Annotated[float, Meta(ge=0)] = 30.0
+    """At 0 the gap never widens."""
     random_seed: Annotated[int, Meta(ge=-(2**31), lt=2**31)] = 0
     quantity_factor: StepMw = 5.0
     penalty_relax_demand_bidding_zone: Penalty = 9_999.0
@@ -45,7 +48,7 @@ class Config(_Input, frozen=True):
 
 class Name(_Input, frozen=True):
     id: Id
-    name: str
+    name: str = ""
 
 
 class DirectionName(_Input, frozen=True):
@@ -83,7 +86,7 @@ class ZoneDemand(_Input, frozen=True):
     direction: DirectionCode
     demand: Mw = 0.0
     prod_min: Mw | None = None
-    prod_max: Mw | None = None
+    prod_max: CeilingMw | None = None
 
 
 class MacroAreaDemand(_Input, frozen=True):
@@ -91,7 +94,7 @@ class MacroAreaDemand(_Input, frozen=True):
     macro_area: Id
     direction: DirectionCode
     prod_min: Mw | None = None
-    prod_max: Mw | None = None
+    prod_max: CeilingMw | None = None
 
 
 class TransferCapacity(_Input, frozen=True):
@@ -131,6 +134,8 @@ class Case(_Input, frozen=True):
     exclusive_bids: tuple[tuple[Id, ...], ...] = ()
     technical_linked_bids: tuple[tuple[Id, ...], ...] = ()
     bottleneck_groups: tuple[BottleneckGroup, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """What the reader passed over, for the result's `log`. It is no key of a file."""
 
     @property
     def zone_ids(self) -> list[Id]:

@@ -40,7 +40,7 @@ def clear(case: Case, control: Control | None = None) -> Result:
     try:
         allocation = allocate(run)
     except OutOfTimeError:
-        result = Result(case.id, "TIMEOUT", (f"No solution was found before {_ending(control)}.",))
+        result = Result(case.id, "TIMEOUT", (f"No solution was found before {_ending(control)}.", *_warnings(case)))
     else:
         result = _publish(case, run, allocation, select_bids(run, allocation))
         check_result(case, grid, book, result, control)
@@ -66,6 +66,7 @@ def _publish(case: Case, run: Run, allocation: Solved, selection: Solved) -> Res
         f"The search ended short of its gap when {_ending(run.control)}: {'; '.join(run.unfinished)}."
         if run.unfinished
         else "Optimal solution has been found.",
+        *_warnings(case),
         *reporting.remark_on_impossible_bids(case, form.book),
         *reporting.remark_by_area("Demand was relaxed", grid.zones, relaxed[0]),
         *reporting.remark_by_area("prodMin was relaxed", grid.zones, relaxed[1]),
@@ -98,12 +99,13 @@ def _price(run: Run, selection: Solved, trade: Trade) -> tuple[Floats, Floats, M
     congested = approximate_congestion(form, trade.flow_mw, trade.limit_mw)
     approximate = find_prices(form.grid, form.book, trade, congested)
     try:
-        congested = full_congestion(run, selection, trade.limit_mw)
+        congested, undecided = full_congestion(run, selection, trade.limit_mw)
     except OutOfTimeError:
         remark = f"The full congestion calculation had not finished when {_ending(run.control)}"
         return approximate, approximate, congested, [f"{remark}, so the approximate prices stand."]
     run.control.report("step 4, clearing prices")
-    return approximate, find_prices(form.grid, form.book, trade, congested), congested, []
+    prices = find_prices(form.grid, form.book, trade, congested)
+    return approximate, prices, congested, reporting.remark_on_undecided(form.grid, undecided)
 
 
 def _departures_from_step_1(form: Formulation, allocated: Floats, values: Floats, relaxed: list[Floats]) -> list[str]:
@@ -118,6 +120,10 @@ def _departures_from_step_1(form: Formulation, allocated: Floats, values: Floats
             log += reporting.remark_by_area(f"Without keepAreaLimits the bid selection {words}", limits, excess_mw)
     unused_mw = np.sum([(allocated - values)[columns] for columns in (form.reserved, form.raised)], axis=0)
     return log + reporting.remark_by_line("The bid selection released CZC that step 1 had reserved", grid, unused_mw)
+
+
+def _warnings(case: Case) -> list[str]:
+    return [f"Warning: {text}" for text in (*case.warnings, *reporting.remark_on_stray_limits(case))]
 
 
 def _status(*, optimal: bool, relaxed: bool) -> Status:

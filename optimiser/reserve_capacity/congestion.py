@@ -1,5 +1,7 @@
 """Which exchanges are congested, by direction and line: approximately (2.3) and in full (2.4)."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from optimiser.arrays import Floats, Indices, Mask
@@ -7,6 +9,7 @@ from optimiser.highs import INF, OutOfTimeError
 from optimiser.reserve_capacity.formulation import Formulation
 from optimiser.reserve_capacity.grid import TOLERANCE_MW
 from optimiser.reserve_capacity.parts import TOLERANCE_EUR
+from optimiser.reserve_capacity.programme import Programme
 from optimiser.reserve_capacity.routing import least_flow
 from optimiser.reserve_capacity.searching import minimise
 from optimiser.reserve_capacity.steps import Run, Solved
@@ -26,31 +29,48 @@ def approximate_congestion(form: Formulation, flow_mw: Floats, limit_mw: Floats)
     return ((flow_mw < TOLERANCE_MW) | (limit_mw - flow_mw < room_mw)) & (limit_mw > TOLERANCE_MW)
 
 
-def full_congestion(run: Run, selection: Solved, limit_mw: Floats) -> Mask:
-    """Solve step 2 again for each connection in turn. Raises `OutOfTimeError` if one of them does not finish."""
+def full_congestion(run: Run, selection: Solved, limit_mw: Floats) -> tuple[Mask, list[int]]:
+    """Solve step 2 again for each connection in turn. Raises `OutOfTimeError` if one of them does not finish.
+
+    Also gives one line of each connection whose search ended within the gap but short of a proof.
+    """
     lines = run.form.grid.lines
     connection = np.where(limit_mw > TOLERANCE_MW, lines.zone_out * len(run.form.grid.zones.ids) + lines.zone_in, -1)
     connections = np.unique(connection[connection >= 0])
     congested = np.zeros(run.form.flow.shape, dtype=bool)
+    undecided = []
     for number, each in enumerate(connections, 1):
         opened = (connection == each).nonzero()[0]
         stage = f"step 4, congestion {number} of {len(connections)}"
-        congested[:, opened] = _wants_more(run, selection, opened, stage)
-    return congested
+        congested[:, opened], proved = _wants_more(run, selection, opened, stage)
+        if not proved:
+            undecided.append(int(opened[0]))
+    return congested, undecided
 
 
-def _wants_more(run: Run, selection: Solved, opened: Indices, stage: str) -> Mask:
-    """Where the flow outgrows step 1's reservation, if more CZC at the markup lowers the objective."""
+def _touched(form: Formulation, programme: Programme, values: Floats, columns: Indices) -> Indices:
+    """The free columns that the rules tie to these. The requirement cut is no rule, and spans unconnected zones."""
+    _, cut_rows, _ = form.requirement
+    free = (programme.lower < programme.upper).nonzero()[0]
+    label = programme.with_row_bounds(cut_rows, -INF, INF).restricted(free, values).part_of_each_column()
+    return free[np.isin(label, label[np.isin(free, columns)])]
+
+
+def _wants_more(run: Run, selection: Solved, opened: Indices, stage: str) -> tuple[Mask, bool]:
+    """Where the flow outgrows the reservation, if more CZC at the markup lowers the objective; and if that is sure."""
     form, before = run.form, selection.values
     if run.control.over():
         raise OutOfTimeError(stage)
     extra = form.raised[opened]
     programme = selection.programme.with_bounds(extra, before[extra], INF).with_costs(extra, MARKUP_EUR_PER_MW)
-    outcome = minimise(programme, run.goal(stage), run.control.within(RESOLVE_LIMIT_S), before, around=extra)
+    touched = _touched(form, programme, before, extra)
+    goal = replace(run.goal(stage), prove_small=True)
+    outcome = minimise(programme, goal, run.control.within(RESOLVE_LIMIT_S), before, only=touched)
     if outcome.values is None or not outcome.reached:
         raise OutOfTimeError(stage)
     after = outcome.values
     if programme.cost @ (before - after) < TOLERANCE_EUR or (after - before)[extra].max() < TOLERANCE_MW:
-        return np.zeros((2, len(opened)), dtype=bool)
+        return np.zeros((2, len(opened)), dtype=bool), outcome.proved
     after = least_flow(form, programme.with_bounds(extra, after[extra], after[extra]), after, run.control)
-    return form.flow_mw(after)[:, opened] > before[form.reserved[opened]] + before[extra] + TOLERANCE_MW
+    reserved_mw = before[form.reserved[opened]] + before[extra]
+    return form.flow_mw(after)[:, opened] > reserved_mw + TOLERANCE_MW, outcome.proved

@@ -84,8 +84,9 @@ def lay_out_grid(case: Case, control: Control) -> Grid:
         demand_mw[place] = demand.demand
         _limit(zones, place, demand.prod_min, demand.prod_max)
     for limit in case.macro_area_demands:
-        place = macro_area_at[str(limit.macro_area)], limit.direction - 1, limit.hour - 1
-        _limit(macro_areas, place, limit.prod_min, limit.prod_max)
+        if 1 <= limit.hour <= hours:
+            place = macro_area_at[str(limit.macro_area)], limit.direction - 1, limit.hour - 1
+            _limit(macro_areas, place, limit.prod_min, limit.prod_max)
     return Grid(demand_mw, zones, macro_areas, _lines(case, zone_at, demand_mw.shape))
 
 

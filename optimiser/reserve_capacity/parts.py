@@ -32,6 +32,9 @@ _ROUNDED_BIDS_PER_HOUR = 24
 _ROUNDING_STAGES = 12
 # A stage of rounding tries more bids if it lost this many times the largest reduced cost among those it had.
 _COSTLY = 3
+# A part of up to so many choices is small, and its proof is given up after so many nodes.
+_SMALL = 150
+_PROOF_NODES = 1000
 
 _WITHOUT_HEURISTICS: dict[str, Any] = {
     "mip_heuristic_run_feasibility_jump": False,
@@ -105,7 +108,11 @@ class Part:
         cutoff = _nth_smallest(distance[inside & self._choice], min(_BIDS_PER_HOUR * len(window), _MAX_BIDS))
         self._offer(self._explore(programme, touches & (distance <= cutoff), self.values, control, feasible=True))
 
-    def branch(self, control: Control, enough: Callable[[float, float], bool]) -> None:
+    def prove_if_small(self, control: Control) -> None:
+        if not self.solved and self._choice.sum() <= _SMALL and not control.over():
+            self.branch(control, lambda *_: False, _PROOF_NODES)
+
+    def branch(self, control: Control, enough: Callable[[float, float], bool], nodes: float = math.inf) -> None:
         """Branch and bound until `enough(objective, bound)`, without the bids that the LP shows to be dominated.
 
         Moving a bid off its place in the LP costs at least its reduced cost. If that exceeds the whole gap, no
@@ -121,6 +128,7 @@ class Part:
             control,
             start=None if self.values is None else self.values[free],
             enough=lambda objective, bound: enough(objective + offset, max(bound + offset, self.bound)),
+            nodes=nodes,
         )
         if found.values is not None:
             self._offer(_merged(held, free, found.values))
@@ -177,11 +185,7 @@ class Part:
             return None
         columns = free.nonzero()[0]
         model = programme.restricted(columns, values).model(random_seed=self._seed, **_HASTY)
-        nodes = [0]
-        model.highs.enableCallbacks()
-        model.highs.cbMipInterrupt.subscribe(lambda event: nodes.append(event.data_out.mip_node_count))
-        start = values[columns] if feasible else None
-        found = search(model, control, start=start, enough=lambda *_: nodes[-1] >= _NODES)
+        found = search(model, control, start=values[columns] if feasible else None, nodes=_NODES)
         return None if found.values is None else programme.tidy(_merged(values, columns, found.values))
 
     def _offer(self, values: Floats | None) -> None:

@@ -6,17 +6,21 @@ from typing import Any
 import msgspec
 
 from optimiser.errors import Fault, InputError
+from optimiser.files.dialect import DETECT, Dialect
 from optimiser.files.documents import parse_json
+from optimiser.files.faults import Faults
+from optimiser.files.shapes import Fitter
 from optimiser.files.text import read_text
 from optimiser.reserve_capacity.case import Case
+from optimiser.reserve_capacity.leniency import pass_over
 from optimiser.reserve_capacity.result import CaseError
 from optimiser.reserve_capacity.validation import logic_faults
 
 
-def read_case(path: Path) -> Case:
-    text = read_text(path)
+def read_case(path: Path | str, *, dialect: Dialect = DETECT) -> Case:
+    text = read_text(Path(path), encoding=dialect.encoding)
     try:
-        return parse_case(text)
+        return _parse(text, dialect)
     except CaseError as error:
         located = error.within(path)
         located.run_id = error.run_id
@@ -25,24 +29,38 @@ def read_case(path: Path) -> Case:
 
 def parse_case(body: bytes | str) -> Case:
     """A valid case, or an `InputError` that `failed` turns into the FAIL result."""
-    faults: list[Fault] = []
+    return _parse(body, DETECT)
+
+
+def _parse(body: bytes | str, dialect: Dialect) -> Case:
     try:
-        case = parse_json(body, Case)
-        document = msgspec.to_builtins(case)
+        document, warnings = pass_over(parse_json(body, dict[str, Any], dialect=dialect))
     except InputError as error:
-        faults += error.faults
-        document = _whatever_parses(body)
+        raise CaseError(_faults_of_broken_json(body, dialect) or error.faults) from None
+    document, faults = _respelled(document, dialect)
     places = {fault.place for fault in faults}
     faults += [fault for fault in logic_faults(document) if fault.place not in places]
     if faults:
         refusal = CaseError(faults)
-        refusal.run_id = run_id if type(run_id := document.get("id")) in (int, str) else ""
+        if type(document.get("id")) in (int, str):
+            refusal.run_id = document["id"]
         raise refusal
-    return case
+    return msgspec.convert(document | {"warnings": warnings}, Case)
 
 
-def _whatever_parses(body: bytes | str) -> dict[str, Any]:
+def _respelled(document: dict[str, Any], dialect: Dialect) -> tuple[dict[str, Any], list[Fault]]:
+    """The document with "2" and 2.0 as 2, so that the logic is checked on what was meant, and its faults of type."""
+    faults = Faults()
     try:
-        return parse_json(body, dict[str, Any])
-    except InputError:
-        return {}
+        return Fitter(faults, strict=False, dialect=dialect).fit(document, Case, ""), list(faults)
+    except InputError as too_many:
+        return document, list(too_many.faults)
+
+
+def _faults_of_broken_json(body: bytes | str, dialect: Dialect) -> list[Fault]:
+    """A NaN or a repeated key leaves no document to inspect, but the wrong types beside it can still be named."""
+    try:
+        parse_json(body, Case, dialect=dialect)
+    except InputError as error:
+        return [fault for fault in error.faults if fault.cause != "unknown key"]
+    return []

@@ -87,6 +87,23 @@ def remark_on_impossible_bids(case: Case, book: Book) -> list[str]:
     return _remark(heading, (f"bid {case.bids[bid].id}" for bid in bids), len(bids))
 
 
+def remark_on_undecided(grid: Grid, lines: list[int]) -> list[str]:
+    ids, zone_out, zone_in = grid.zones.ids, grid.lines.zone_out, grid.lines.zone_in
+    examples = (f"from zone {ids[zone_out[line]]} to zone {ids[zone_in[line]]}" for line in lines)
+    return _remark(
+        "A saving smaller than the gap may have been missed, so congestion is undecided", examples, len(lines)
+    )
+
+
+def remark_on_stray_limits(case: Case) -> list[str]:
+    places = [
+        f"macroAreaDemands[{index}]"
+        for index, limit in enumerate(case.macro_area_demands)
+        if not 1 <= limit.hour <= case.config.number_of_hours
+    ]
+    return _remark("Limits for an hour outside the auction are ignored", iter(places), len(places))
+
+
 def _remark(heading: str, examples: Iterator[str], count: int) -> list[str]:
     more = f"; and {count - _EXAMPLES} more" if count > _EXAMPLES else ""
     return [f"{heading}: {'; '.join(islice(examples, _EXAMPLES))}{more}."] if count else []

@@ -24,20 +24,25 @@ _SWEEPS_SHARE = 0.6
 
 @dataclass(frozen=True)
 class Goal:
-    """A search ends within `allowed_gap()` of its bound, or with any objective under `good_enough`."""
+    """A search ends within `allowed_gap()` of its bound, or with any objective under `good_enough`.
+
+    With `prove_small`, a small part is solved to the end whatever the gap.
+    """
 
     stage: str
     seed: int
     allowed_gap: Callable[[], float] = lambda: 0.0
     good_enough: float = -math.inf
+    prove_small: bool = False
 
 
 class Outcome(NamedTuple):
-    """`values` is None if the time ran out before there was a solution."""
+    """`values` is None if the time ran out before there was a solution. `proved` is a gap of nothing."""
 
     values: Floats | None
     bound: float
     reached: bool
+    proved: bool = False
 
 
 def minimise(
@@ -48,19 +53,22 @@ def minimise(
     *,
     share: float = 1.0,
     bound: float = -math.inf,
-    around: Indices | None = None,
+    only: Indices | None = None,
 ) -> Outcome:
-    """Improve on a feasible `start` and a known `bound`. With `around`, only in the parts that hold those columns.
+    """Improve on a feasible `start` and a known `bound`.
 
+    With `only`, all other columns are held, and their cost counts in neither the bound nor the gap.
     The search takes a `share` of the time left, and more only if it has no bound or no solution by then.
     """
     own_time = control.within(share * control.remaining_s)
     values = programme.lower.copy() if start is None else start.copy()
     parts = []
-    for columns, part in _split(programme, values, around, control):
+    for columns, part in _split(programme, values, only, control):
         parts.append(Part(columns, part, None if start is None else start[columns], goal.seed))
         values[columns] = 0
-    state = _Search(parts, float(programme.cost @ values), bound, goal, own_time)
+    rest = float(programme.cost @ values)
+    held_cost = rest if only is None else 0.0
+    state = _Search(parts, held_cost, bound, goal, own_time, rest - held_cost)
     with suppress(OutOfTimeError):
         _begin(parts, control)
         state.run()
@@ -68,22 +76,22 @@ def minimise(
         if each.values is None:
             return Outcome(None, state.bound, False)
         values[each.columns] = each.values
-    return Outcome(values, state.bound, state.reached(state.objective, state.bound))
+    proved = state.objective - state.bound <= TOLERANCE_EUR
+    return Outcome(values, state.bound, state.reached(state.objective, state.bound), proved)
 
 
 def _split(
-    programme: Programme, values: Floats, around: Indices | None, control: Control
+    programme: Programme, values: Floats, only: Indices | None, control: Control
 ) -> list[tuple[Indices, Programme]]:
     """The columns of each part, and its programme. Small parts come first, and those with no integers as one."""
-    free = (programme.lower < programme.upper).nonzero()[0]
+    free = (programme.lower < programme.upper).nonzero()[0] if only is None else only
     whole = programme.restricted(free, values)
     label = whole.part_of_each_column()
-    wanted = np.isin(label, label if around is None else label[np.isin(free, around)])
     label[np.bincount(label, whole.integer)[label] == 0] = -1
     parts = []
-    for each in np.unique(label[wanted]):
+    for each in np.unique(label):
         control.give_way()
-        members = ((label == each) & wanted).nonzero()[0]
+        members = (label == each).nonzero()[0]
         parts.append((free[members], whole.restricted(members, values[free])))
     return sorted(parts, key=lambda part: len(part[0]))
 
@@ -112,6 +120,8 @@ class _Search:
     known_bound: float
     goal: Goal
     control: Control
+    untouched_cost: float
+    """Counts in the objective that is reported, but not in the gap."""
 
     @property
     def objective(self) -> float:
@@ -127,7 +137,7 @@ class _Search:
 
     def _report(self, objective: float, bound: float) -> float:
         gap = relative_gap(objective - TOLERANCE_EUR, bound)
-        self.control.report(self.goal.stage, *((gap, objective) if math.isfinite(gap) else ()))
+        self.control.report(self.goal.stage, *((gap, objective + self.untouched_cost) if math.isfinite(gap) else ()))
         return gap
 
     def run(self) -> None:
@@ -137,6 +147,8 @@ class _Search:
                 part.round(self.control)
         for part in self.parts:
             self._sweep(part, _FIRST_WIDTH, self.control, self._good_enough)
+            if self.goal.prove_small:
+                part.prove_if_small(self.control)
         sweeps = self.control.within(_SWEEPS_SHARE * self.control.remaining_s)
         for part in self.parts:
             self._sweep_wider(part, sweeps)

@@ -50,14 +50,18 @@ class Run:
     def allowed_gap(self) -> float:
         """8.2: optimalityGap, and one gapIncrement more for each gapInterval since the clearing began."""
         config = self.form.config
-        return config.optimality_gap + config.gap_increment * (self.control.elapsed_s // config.gap_interval)
+        intervals = self.control.elapsed_s // max(config.gap_interval, 1e-9) if config.gap_interval else 0
+        return config.optimality_gap + config.gap_increment * intervals
 
     def goal(self, stage: str) -> Goal:
         return Goal(stage, self.form.config.random_seed, self.allowed_gap)
 
-    def improve(self, known: Solved, goal: Goal, share: float) -> Solved:
-        """Search on from a solution, unless the bound from an earlier step already shows it to be good enough."""
-        if known.gap <= goal.allowed_gap():
+    def improve(self, known: Solved, goal: Goal, share: float, *, always: bool = False) -> Solved:
+        """Search on from a solution, unless the bound from an earlier step already shows it to be good enough.
+
+        With `always` only the optimum is good enough for that, and any other solution gets at least the first sweep.
+        """
+        if known.gap <= (0 if always else goal.allowed_gap()):
             return known
         outcome = minimise(known.programme, goal, self.control, known.values, share=share, bound=known.bound)
         assert outcome.values is not None
@@ -75,7 +79,8 @@ def allocate(run: Run) -> Solved:
         found = _find_penalties(run, _ALLOCATION_SHARE)
         spent = run.control.elapsed_s / max(run.control.remaining_s, 1e-9)
         share = max(0.0, _ALLOCATION_SHARE - (1 - _ALLOCATION_SHARE) * spent)
-    solved = run.improve(found, run.goal("step 1, CZC allocation"), share)
+    # Step 0 may have ended at its first rough selection, which can hold a bid that nobody needs.
+    solved = run.improve(found, run.goal("step 1, CZC allocation"), share, always=True)
     programme = solved.programme.with_costs(run.form.penalties, run.form.programme.cost[run.form.penalties])
     return solved._replace(values=route(run.form, programme, solved.values, run.control))
 

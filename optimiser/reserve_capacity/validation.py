@@ -103,8 +103,10 @@ class _Inspection:
             yield from self._repeats(self.document, section, "hour", key, "direction")
             for place, demand in self._entries(self.document, section):
                 yield from check(place, demand)
-                yield from self._hour(place, demand)
                 yield from _in_order(place, demand, "prodMin", "prodMax")
+                # Appendix B only warns of a macro area's limit in an hour outside the auction.
+                if key == "biddingZone":
+                    yield from self._hour(place, demand)
 
     def _transfer_capacities(self) -> Iterator[Fault]:
         yield from self._repeats(self.document, "transferCapacities", "hour", "biddingZoneOut", "biddingZoneIn")

@@ -65,6 +65,13 @@ def test_a_search_without_integers_has_no_gap():
     assert (found.status, found.objective, found.gap) == ("optimal", 140, 0)
 
 
+def test_a_search_ends_at_its_node_limit_with_a_solution():
+    found = search(knapsack(60), Control(), nodes=0)
+    assert found.status == "node_limit"
+    assert found.values is not None
+    assert found.bound < found.objective
+
+
 def test_a_stopped_search_keeps_its_start_and_can_run_again():
     model, control = knapsack(60), Control()
     control.stop.set()

@@ -10,11 +10,13 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from daemon.cli.clear.common import clearing_options, deliver, watch
+from daemon.cli.dialect import dialect_options
 from daemon.cli.terminal import printable, table
 from daemon.markets import pretty_json
 from daemon.markets.reserve_capacity import MARKET
 from optimiser.errors import InputError, SolveError
-from optimiser.reserve_capacity import Case, Result, failed
+from optimiser.files.dialect import Dialect
+from optimiser.reserve_capacity import Case, Result, failed, read_case
 
 _DIRECTIONS = {1: "up", 2: "down"}
 
@@ -22,7 +24,8 @@ _DIRECTIONS = {1: "up", 2: "down"}
 @click.command()
 @click.argument("path", metavar="CASE", type=click.Path(path_type=Path))
 @clearing_options
-def command(path: Path, as_json: bool, out: Path | None, time_limit: float | None) -> None:
+@dialect_options
+def command(path: Path, as_json: bool, out: Path | None, time_limit: float | None, dialect: Dialect) -> None:
     """Clear a Nordic reserve capacity auction from a JSON file.
 
     The gap shows as it closes, and Ctrl-C returns the best result so far. --time-limit takes the place of the
@@ -30,7 +33,7 @@ def command(path: Path, as_json: bool, out: Path | None, time_limit: float | Non
     """
     case = None
     try:
-        case = auction = MARKET.read(path)
+        case = auction = read_case(path, dialect=dialect)
         result = watch(lambda control: MARKET.clear(auction, control), time_limit)
     except (InputError, SolveError) as error:
         if as_json:
@@ -43,7 +46,8 @@ def _tables(case: Case, result: Result) -> Iterator[RenderableType]:
     if result.total_cost is None:
         yield Text(result.status)
         return
-    names = {str(zone): str(zone) for zone in case.zone_ids} | {str(zone.id): zone.name for zone in case.bidding_zones}
+    names = {str(zone): str(zone) for zone in case.zone_ids}
+    names |= {str(zone.id): zone.name for zone in case.bidding_zones if zone.name}
     yield from _prices(result, names)
     yield _volumes(case, result, names)
     if result.transfer_capacities:

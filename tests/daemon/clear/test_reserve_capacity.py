@@ -45,6 +45,15 @@ def test_a_bad_input_lists_every_fault_and_prints_the_fail_result(tmp_path):
     ]
 
 
+def test_the_decimal_mark_that_a_fault_asks_for_can_be_named(tmp_path):
+    document = json.loads(SHARED_BORDER.read_text())
+    document["bids"][0]["price"] = f"{document['bids'][0]['price']},000"
+    (tmp_path / "case.json").write_text(json.dumps(document))
+    assert "--decimal comma" in aofd("clear", "reserve-capacity", "case.json", cwd=tmp_path).stderr
+    done = aofd("clear", "reserve-capacity", "case.json", "--json", "--decimal", "comma", cwd=tmp_path)
+    assert json.loads(done.stdout)["totalCost"] == 640
+
+
 def test_a_timeout_exits_with_1():
     done = aofd("clear", "reserve-capacity", EXAMPLE, "--json", "--time-limit", "1e-9")
     assert (done.returncode, json.loads(done.stdout)["status"]) == (1, "TIMEOUT")

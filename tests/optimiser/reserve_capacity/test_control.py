@@ -93,6 +93,8 @@ def test_the_gap_widens_without_restarting_the_search(monkeypatch):
         branch(part, control, later)
 
     monkeypatch.setattr(time, "monotonic", lambda: clock() + sum(skipped_s))
+    # Step 4's proofs are searches of their own.
+    monkeypatch.setattr(Part, "prove_if_small", lambda *_: None)
     monkeypatch.setattr(Part, "branch", branch_while_an_interval_passes)
     result = cleared(small_day(maxProcessingTime=1e6, gapIncrement=0.1, gapInterval=1000))
     assert (result["status"], len(searches)) == ("OPT", 1)

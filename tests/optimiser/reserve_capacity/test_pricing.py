@@ -1,5 +1,10 @@
-from optimiser.reserve_capacity import congestion
+import random
+
+import pytest
+
+from optimiser.reserve_capacity import congestion, parts, steps
 from optimiser.reserve_capacity.parts import Part
+from optimiser.reserve_capacity.searching import Goal
 from tests.optimiser.reserve_capacity.auctions import DOWN, UP, accepted, auction, bid, by_zone, cleared, demand, line
 
 
@@ -73,6 +78,58 @@ def test_a_re_solve_that_the_lp_decides_is_not_searched(monkeypatch):
     for method in ("improve", "branch"):
         monkeypatch.delattr(Part, method)
     assert by_zone(cleared(exporting([line(1, 2, 20), line(2, 1, 20)]))) == [5, 20]
+
+
+def blocks_beside_a_dear_island(seed):
+    """Zones 1 and 2 trade. Zone 3 has no line and nearly all of the cost, so the day's gap exceeds any saving."""
+    draw, bids = random.Random(seed), [bid("island", 100, [2000] * 8, zone=3, minVolume=0)]
+    for name in range(40):
+        first = draw.randint(1, 8)
+        last, mw = min(8, first + draw.randint(0, 6)), draw.choice([5, 10, 15])
+        zone, price = draw.randint(1, 2), draw.randint(5, 40)
+        volumes = [None] * (first - 1) + [mw] * (last - first + 1)
+        bids.append(bid(name, price, volumes, zone, block=draw.random() < 0.6))
+    demands = demand([12] * 8) + demand([13] * 8, 2) + demand([2000] * 8, 3)
+    lines = [line(out, 3 - out, 10, 0.5, hour) for out in (1, 2) for hour in range(1, 9)]
+    return auction(bids, demands, lines, zones=3)
+
+
+def with_gap_in_step_4(monkeypatch, gap):
+    def goal(run, stage):
+        return Goal(stage, 0, lambda: gap if stage.startswith("step 4") else 0)
+
+    monkeypatch.setattr(steps.Run, "goal", goal)
+
+
+@pytest.mark.parametrize("seed", [6, 35])
+def test_the_congestion_of_a_small_part_is_exact_whatever_the_gap(monkeypatch, seed):
+    exact = cleared(blocks_beside_a_dear_island(seed))
+    with_gap_in_step_4(monkeypatch, 0.5)
+    result = cleared(blocks_beside_a_dear_island(seed))
+    assert (result["congestions"], by_zone(result)) == (exact["congestions"], by_zone(exact))
+
+
+@pytest.mark.parametrize("seed", [15, 35])
+def test_the_cost_of_an_unconnected_zone_hides_no_congestion(monkeypatch, seed):
+    exact = cleared(blocks_beside_a_dear_island(seed))
+    with_gap_in_step_4(monkeypatch, 0.001)
+    monkeypatch.setattr(parts, "_SMALL", 0)
+    result = cleared(blocks_beside_a_dear_island(seed))
+    assert (result["congestions"], by_zone(result)) == (exact["congestions"], by_zone(exact))
+
+
+def test_the_log_names_a_connection_that_the_gap_leaves_undecided(monkeypatch):
+    with_gap_in_step_4(monkeypatch, 0.5)
+    assert "undecided" not in cleared(blocks_beside_a_dear_island(6))["log"][-1]
+    monkeypatch.setattr(parts, "_SMALL", 0)
+    assert "undecided: from zone 1 to zone 2" in cleared(blocks_beside_a_dear_island(6))["log"][-1]
+
+
+def test_a_full_line_into_a_transit_zone_is_not_congested():
+    # More capacity from 1 to 2 is of no use while the line from 2 to 3 keeps its reservation of 10 MW.
+    bids = [bid("cheap", 1, 50, minVolume=0), bid("local", 90, 50, zone=3, minVolume=0)]
+    result = cleared(auction(bids, demand(20, zone=3), [line(1, 2, 10, 1), line(2, 3, 100, 1)], zones=3))
+    assert (by_zone(result, "approximatePrice"), by_zone(result)) == ([1, 90, 90], [90, 90, 90])
 
 
 def test_a_block_is_made_whole_where_that_costs_least():

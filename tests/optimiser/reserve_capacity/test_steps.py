@@ -67,6 +67,14 @@ def test_free_lines_carry_no_loop_or_detour():
     assert flows(cleared(auction([bid("a", 1, 50)], demand(10, zone=3), lines, zones=3))) == {(1, 3, UP): 10}
 
 
+def test_no_unneeded_bid_is_bought_within_the_gap():
+    # Zone 2 needs two bids of 7 MW, and its line carries one. A third would cost less than the gap of zone 3's bill.
+    bids = [bid(1, 10, 7), bid(4, 10, 7), bid(2, 20, 7, 2), bid(5, 21, 7, 2), bid(3, 100, 2000, 3, minVolume=0)]
+    demands = demand(12, 2) + demand(2000, 3)
+    result = cleared(auction(bids, demands, [line(1, 2, 7, 0.1)], zones=3, config={"optimalityGap": 0.001}))
+    assert result["totalCost"] == 200_000 + 70 + 140 + 0.5
+
+
 def test_scarcity_relaxes_the_demand():
     result = cleared(auction([bid("a", 5, 10)], demand(18)))
     assert (result["status"], result["totalCost"]) == ("OPT_RELAX", 50)

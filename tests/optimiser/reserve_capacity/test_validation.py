@@ -8,7 +8,7 @@ from msgspec.structs import replace
 
 from optimiser.errors import InputError, SolveError
 from optimiser.reserve_capacity import clear, failed, parse_case, read_case
-from tests.optimiser.reserve_capacity.auctions import case_of
+from tests.optimiser.reserve_capacity.auctions import accepted, auction, bid, case_of, cleared, demand
 from tests.support import CONFIG
 
 EXAMPLE_PATH = CONFIG / "jobs" / "reserve-capacity.json"
@@ -18,10 +18,9 @@ EXAMPLE = json.loads(EXAMPLE_PATH.read_text()) | {"directions": [{"id": 1, "name
 SLIPS = {
     "config.randomSeed": 2**31,
     "config.quantityFactor": "five",
-    "config.penaltyRelaxDemandBiddingZone": None,
+    "config.penaltyRelaxDemandBiddingZone": 0,
     "config.penaltyRelaxProdMinBiddingZone": "high",
     "config.optimalityGap": 1.5,
-    "config.maxProcesingTime": 10,
     "directions[0].name": "Down",
     "directions[1].id": 3,
     "biddingZonesMacroAreas[0].biddingZone": 4,
@@ -40,9 +39,9 @@ SLIPS = {
     "biddingZoneDemands[1].hour": 0,
     "biddingZoneDemands[2].demand": "much",
     "biddingZoneDemands[3].direction": 3,
-    "biddingZoneDemands[4].prodMax": {},
+    "biddingZoneDemands[4].prodMax": -1,
     "macroAreaDemands[0].macroArea": 7,
-    "macroAreaDemands[0].hour": 25,
+    "macroAreaDemands[0].hour": "noon",
     "macroAreaDemands[0].prodMin": 121,
     "transferCapacities[0].biddingZoneIn": 4,
     "transferCapacities[1].biddingZoneOut": "NO1",
@@ -114,6 +113,68 @@ def test_what_is_no_auction_at_all_fails(body):
     with pytest.raises(InputError) as caught:
         parse_case(body)
     assert (failed(caught.value).id, failed(caught.value).status) == ("", "FAIL")
+
+
+@pytest.mark.parametrize("hours", [2, "2", 2.0])
+def test_a_bad_price_hides_no_hour_however_the_numbers_are_written(hours):
+    document = auction([bid("a", "x", [None, None, 10])], demand(10), config={"numberOfHours": hours})
+    document["biddingZoneDemands"][0]["hour"] = "7"
+    places = ["bids[0].price", "bids[0].points[0].hour", "biddingZoneDemands[0].hour"]
+    assert [fault.place for fault in refusal(document).faults] == places
+
+
+def test_a_nan_hides_no_wrong_type():
+    document = auction([bid("a", float("nan"), "x", bsp="ours")], demand(10))
+    assert [fault.place for fault in refusal(document).faults] == ["bids[0].price", "bids[0].points[0].volume"]
+
+
+def test_null_is_absent_for_an_optional_key():
+    nulls = auction(
+        [bid("a", 5, 10, block=None)], demand(10), config={"quantityFactor": None}, id=None, linkedBids=None
+    )
+    assert case_of(nulls) == case_of(auction([bid("a", 5, 10)], demand(10)))
+
+
+def test_an_unknown_key_is_warned_of_once():
+    bids = [bid(name, 5, 10, minVolum=0) for name in "abc"]
+    result = cleared(auction(bids, demand(10), warnings=["not ours"]))
+    first, second = result["log"][2:]
+    assert result["status"] == "OPT"
+    assert first == "Warning: bids[0].minVolum and 2 others like it: unknown key, ignored; did you mean 'minVolume'?"
+    assert second.startswith("Warning: warnings: unknown key")
+
+
+def test_the_values_that_clients_send_are_accepted():
+    config = {"gapInterval": 0, "gapIncrement": 0.1, "randomseed": 4}
+    zones = [{"id": 1, "name": None}]
+    document = auction([bid("a", 5, 10)], demand(10, prodMax=9999999), config=config, biddingZones=zones)
+    result = cleared(document)
+    assert case_of(document).config.random_seed == 4
+    assert (result["status"], accepted(result), result["log"][2:]) == ("OPT", {"a": [10]}, ())
+
+
+def test_a_limit_that_appendix_b_warns_of_is_dropped():
+    result = cleared(
+        auction(
+            [bid("a", 5, 50, minVolume=0)],
+            demand(10, prodMin="some", prodMax={}),
+            config={"numberOfMacroAreas": 1, "keepAreaLimits": True},
+            biddingZonesMacroAreas=[{"biddingZone": 1, "macroArea": 1}],
+            macroAreaDemands=[{"hour": hour, "macroArea": 1, "direction": 1, "prodMin": 30} for hour in (0, 2)],
+        )
+    )
+    assert (result["status"], accepted(result)) == ("OPT", {"a": [10]})
+    assert result["log"][2:] == (
+        "Warning: biddingZoneDemands[0].prodMin: 'some' is not a number, so 0 is used",
+        "Warning: biddingZoneDemands[0].prodMax: {} is not a number, so there is no limit",
+        "Warning: Limits for an hour outside the auction are ignored: macroAreaDemands[0]; macroAreaDemands[1].",
+    )
+
+
+def test_a_limit_in_quotes_is_never_dropped():
+    assert case_of(auction([], demand(10, prodMin="7,5"))).bidding_zone_demands[0].prod_min == 7.5
+    (fault,) = refusal(auction([], demand(10, prodMin="1,000"))).faults
+    assert "could be 1 or 1000" in fault.cause
 
 
 def test_a_case_built_in_python_is_validated_too():
