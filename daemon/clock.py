@@ -43,8 +43,12 @@ class Gates:
         return max(0.0, self.last_gate - self._clock.now())
 
     @property
+    def next_gate(self) -> float:
+        return gate_of(self._next, self.period_s)
+
+    @property
     def until_next_s(self) -> float:
-        return gate_of(self._next, self.period_s) - self._clock.now()
+        return self.next_gate - self._clock.now()
 
     async def approach(self, lead_s: float = 0.0) -> None:
         """Wait until the next gate is this near."""

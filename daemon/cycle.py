@@ -31,6 +31,9 @@ _CASES_PER_S, _CASE_BURST = 0.3, 3
 _LEAD_S = 0.02
 """How long before a gate other threads are asked to leave the interpreter alone."""
 
+_REHEARSAL_S = 0.1
+"""How long before a gate the solver tries the inputs so far, if that is at most a tenth of the period."""
+
 
 @dataclass
 class Cycles:
@@ -56,6 +59,8 @@ class Cycles:
 
     async def run(self) -> None:
         while True:
+            if self.gates.period_s >= 10 * _REHEARSAL_S:
+                await self._rehearse()
             await self.gates.approach(min(_LEAD_S, self.gates.period_s / 10))
             self.idle.clear()
             try:
@@ -78,6 +83,16 @@ class Cycles:
             await self.clock.sleep(until_s + 0.002)
         async with self.running:
             pass
+
+    async def _rehearse(self) -> None:
+        await self.gates.approach(_REHEARSAL_S)
+        self.idle.clear()
+        try:
+            gate = self.gates.next_gate
+            snapshot = self.intake.snapshot(gate, self.peers.flows.at(gate)).snapshot
+            await self.solving.rehearse(snapshot, min(self.gates.until_next_s, _REHEARSAL_S) - 2 * _LEAD_S)
+        finally:
+            self.idle.set()
 
     async def _cycle(self, cycle: int) -> None:
         gate, began = self.gates.last_gate, self.clock.monotonic()

@@ -41,15 +41,16 @@ class _Worker(threading.Thread):
     def __init__(self, make_solver: Callable[[], CycleSolver]) -> None:
         super().__init__(name="solver", daemon=True)
         self._make_solver = make_solver
-        self._requests: queue.SimpleQueue[tuple[Snapshot, float, Future[Solved]] | None] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[tuple[Snapshot, float, bool, Future[Solved]] | None] = queue.SimpleQueue()
         self.busy = self.retired = False
         self.start()
 
-    def ask(self, snapshot: Snapshot, budget_s: float) -> asyncio.Future[Solved]:
+    def ask(self, snapshot: Snapshot, budget_s: float, *, counts: bool = True) -> asyncio.Future[Solved]:
+        """A failure that does not count is left to show itself again, where it is reported."""
         self.busy = True
         answer: Future[Solved] = Future()
         answer.set_running_or_notify_cancel()
-        self._requests.put((snapshot, budget_s, answer))
+        self._requests.put((snapshot, budget_s, counts, answer))
         return asyncio.wrap_future(answer)
 
     def retire(self) -> None:
@@ -59,14 +60,14 @@ class _Worker(threading.Thread):
     def run(self) -> None:
         solver = None
         while request := self._requests.get():
-            snapshot, budget_s, answer = request
+            snapshot, budget_s, counts, answer = request
             try:
                 solver = solver or self._make_solver()
                 solved = Solved(solver.solve(snapshot, budget_s), dict(solver.durations_s))
             except Exception as error:
                 # Whatever goes wrong in a solve, the areas are owed their fallback.
                 solved = Solved(None, errors=(str(error) if isinstance(error, SolveError) else repr(error),))
-                if not isinstance(error, OutOfTimeError):
+                if counts and not isinstance(error, OutOfTimeError):
                     self.retire()
             self.busy = False
             answer.set_result(solved)
@@ -87,7 +88,7 @@ class Solving:
         """A new solver is started when the first fails or has used half of the time. The first result counts."""
         deadline = self._clock.monotonic() + time_s
         self._workers = [worker for worker in self._workers if worker.busy or not worker.retired]
-        warm = next((worker for worker in self._workers if not worker.busy and not worker.retired), None)
+        warm = self._warm()
         self.retire(but=warm or next((worker for worker in self._workers if not worker.retired), None))
         if (first := warm or self._start()) is None:
             return Solved(None, errors=(f"{MAX_THREADS} earlier solves have not ended",))
@@ -109,11 +110,22 @@ class Solving:
         errors = tuple(one.result().errors[0] if one.done() else overdue for one in failed)
         return structs.replace(Solved(None) if winner is None else winner.result(), errors=errors)
 
+    async def rehearse(self, snapshot: Snapshot, time_s: float) -> None:
+        """Have the warm solver try a snapshot that is close to the next, and drop the result.
+
+        That ranks a new quarter-hour's bids, moves the bases and windows, and fills the processor's caches.
+        """
+        if time_s > 0 and (warm := self._warm()):
+            await asyncio.wait([warm.ask(snapshot, time_s, counts=False)], timeout=time_s)
+
     def retire(self, but: _Worker | None = None) -> None:
         """Let the solvers' threads end when they can."""
         for worker in self._workers:
             if worker is not but and not worker.retired:
                 worker.retire()
+
+    def _warm(self) -> _Worker | None:
+        return next((worker for worker in self._workers if not worker.busy and not worker.retired), None)
 
     def _start(self) -> _Worker | None:
         if self.exhausted:

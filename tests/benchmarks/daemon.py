@@ -1,6 +1,6 @@
 """The daemon on the standard workload, as a process of its own behind Mosquitto, with the recording on.
 
-python -m tests.benchmarks.daemon                                   both figures, in about three minutes
+python -m tests.benchmarks.daemon                                   both figures, in about seven minutes
 python -m tests.benchmarks.daemon --only memory --cycles 100000     about 50 minutes
 """
 
@@ -137,7 +137,7 @@ def main():
     parser.add_argument("--cycles", type=int)
     parser.add_argument("--period", type=float, help="seconds; a busy machine needs a longer one")
     options = parser.parse_args()
-    figures = {"latency": (latency, 400, 0.2), "memory": (memory, 2500, 0.03)}
+    figures = {"latency": (latency, 300, 1.0), "memory": (memory, 2500, 0.03)}
     met = [
         measure(options.cycles or cycles, options.period or period_s)
         for name, (measure, cycles, period_s) in figures.items()

@@ -12,6 +12,7 @@ from daemon import broker as clients
 from daemon.config import Config
 from daemon.embedded import embedded_broker
 from daemon.service import Daemon
+from optimiser.activation import Solver
 from tests.daemon import scenario
 from tests.daemon.harness import Probe, iso, unix, wait_until
 from tests.daemon.scenario import CONFIG, PERIOD_S, atc, bids
@@ -133,3 +134,22 @@ async def test_it_runs_in_process_on_the_embedded_broker_and_touches_no_file(tmp
                 client.send("aof/v1/in/C/demand", b'{"mw": 50}')
                 client.send("aof/v1/in/D/demand", b'{"mw": -50}')
     assert not list(tmp_path.iterdir())
+
+
+async def test_a_long_period_is_rehearsed_before_each_gate(broker):
+    solved, sent = [], asyncio.Queue()
+
+    class Counting(Solver):
+        def solve(self, snapshot, budget_s):
+            solved.append(budget_s)
+            return super().solve(snapshot, budget_s)
+
+    tables = {"cycle": {"period_s": 1}, "mqtt": {"port": broker.port}, "http": {"port": 0}, "state": None}
+    async with Daemon(msgspec.convert(CONFIG | tables, Config), make_solver=Counting) as daemon:
+        daemon.on_cycle.append(lambda _, message: sent.put_nowait(message.status))
+        cycles = 0
+        # A busy machine may leave no time for one rehearsal, so this waits for the first.
+        while len(solved) <= cycles:
+            assert await sent.get() == "ok"
+            cycles += 1
+    assert min(solved) < 0.1

@@ -55,3 +55,22 @@ async def test_a_hung_solve_holds_up_no_later_cycle():
     assert await solvers.results(1, time_s=0.2) == [None]
     assert await solvers.results(2) == [2, 2]
     solvers.release.set()
+
+
+async def test_a_rehearsal_uses_the_warm_solver_and_its_failure_costs_nothing():
+    solvers = Scripted("ok", SolveError, "ok")
+    await solvers.solving.rehearse(None, 30)
+    assert solvers.made == 0
+    assert await solvers.results(1) == [1]
+    await solvers.solving.rehearse(None, 30)
+    assert await solvers.results(1) == [1]
+    assert solvers.script == []
+
+
+async def test_a_rehearsal_that_hangs_holds_up_no_gate():
+    solvers = Scripted("ok", "hang", "ok")
+    await solvers.results(1)
+    await solvers.solving.rehearse(None, 0.01)
+    wait_until(lambda: solvers.script == ["ok"], "the rehearsal to start")
+    assert await solvers.results(1) == [2]
+    solvers.release.set()
