@@ -17,7 +17,7 @@ DUAL_TOLERANCE = 1e-7
 class Model:
     """An LP, QP or MILP in HiGHS. Read `lower`, `upper`, `cost`, `row_lower` and `row_upper`; write through `set_*`.
 
-    After `solve`, `values`, `activities`, `reduced_costs` and `duals` read the solution. A dual is the rise in
+    After `solve`, `values`, `reduced_costs` and `duals` read the solution. A dual is the rise in
     the minimum for one more unit of a row's bound.
     """
 
@@ -64,10 +64,6 @@ class Model:
 
     def set_coefficient(self, row: int, column: int, value: float) -> None:
         accepted(self.highs.changeCoeff(row, column, value))
-
-    def set_integer(self, columns: Indices, integer: bool) -> None:
-        flat = columns.ravel()
-        accepted(self.highs.changeColsIntegrality(len(flat), flat, np.full(len(flat), integer, dtype=np.uint8)))
 
     def set_hessian(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """Add x'Qx / 2 to the objective, in place of any earlier Q. Give each pair once; repeats add up.
@@ -116,9 +112,6 @@ class Model:
 
     def values(self) -> Floats:
         return np.fromiter(self._solution.col_value, float, len(self.cost))
-
-    def activities(self) -> Floats:
-        return np.fromiter(self._solution.row_value, float, len(self.row_lower))
 
     def reduced_costs(self, count: int | None = None) -> Floats:
         """Those of all columns, or of the first `count`."""
