@@ -79,6 +79,7 @@ class Solving:
     def __init__(self, make_solver: Callable[[], CycleSolver], clock: Clock) -> None:
         self._make_solver, self._clock = make_solver, clock
         self._workers: list[_Worker] = []
+        self._rehearsed: tuple[Snapshot, Solved] | None = None
 
     @property
     def exhausted(self) -> bool:
@@ -86,6 +87,9 @@ class Solving:
 
     async def solve(self, snapshot: Snapshot, time_s: float) -> Solved:
         """A new solver is started when the first fails or has used half of the time. The first result counts."""
+        rehearsed, self._rehearsed = self._rehearsed, None
+        if rehearsed is not None and rehearsed[0] == snapshot:
+            return rehearsed[1]
         deadline = self._clock.monotonic() + time_s
         self._workers = [worker for worker in self._workers if worker.busy or not worker.retired]
         warm = self._warm()
@@ -111,12 +115,14 @@ class Solving:
         return structs.replace(Solved(None) if winner is None else winner.result(), errors=errors)
 
     async def rehearse(self, snapshot: Snapshot, time_s: float) -> None:
-        """Have the warm solver try a snapshot that is close to the next, and drop the result.
-
-        That ranks a new quarter-hour's bids, moves the bases and windows, and fills the processor's caches.
+        """Have the warm solver try the inputs so far. A result depends on its snapshot alone, so it serves the gate
+        if nothing changes. If something does, the new quarter-hour's bids are ranked and the bases nearly right.
         """
         if time_s > 0 and (warm := self._warm()):
-            await asyncio.wait([warm.ask(snapshot, time_s, counts=False)], timeout=time_s)
+            await asyncio.wait([answer := warm.ask(snapshot, time_s, counts=False)], timeout=time_s)
+            # Pricing may have failed only for lack of time.
+            if answer.done() and (result := answer.result().result) is not None and result.pricing_error is None:
+                self._rehearsed = snapshot, answer.result()
 
     def retire(self, but: _Worker | None = None) -> None:
         """Let the solvers' threads end when they can."""

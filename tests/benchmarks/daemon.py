@@ -69,7 +69,7 @@ class Senders:
             self._probe.send(topic, msgspec.json.encode(payload), wait=False)
 
 
-def run(cycles, period_s):
+def run(cycles, period_s, send_at):
     """For each gate, the milliseconds to the last correction (infinite unless all were `ok`); and samples of memory."""
     workload, received, last_at, memory_mb = Workload(), Counter(), {}, []
     config = {"network": msgspec.to_builtins(workload.network), "cycle": {"period_s": period_s}, "recording": {}}
@@ -89,7 +89,7 @@ def run(cycles, period_s):
         senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
         first = cycle_at(time.time() + 2, period_s)
         while (cycle := cycle_at(time.time(), period_s)) < first + cycles:
-            time.sleep(max(0, gate_of(cycle, period_s) + 0.6 * period_s - time.time()))
+            time.sleep(max(0, gate_of(cycle, period_s) + send_at * period_s - time.time()))
             senders.send(cycle + 1)
             if cycle % 25 == 0:
                 memory_mb.append(process.memory_info().rss / 1e6)
@@ -114,8 +114,8 @@ def growth_mb(memory_mb):
     return statistics.median(quarters[3]) - statistics.median(quarters[1])
 
 
-def latency(cycles, period_s):
-    delays_ms, solving_ms, _ = run(cycles, period_s)
+def latency(cycles, period_s, send_at):
+    delays_ms, solving_ms, _ = run(cycles, period_s, send_at)
     median, p99, worst = np.quantile(delays_ms, [0.5, 0.99, 1], method="higher")
     print(f"Gate to last correction received, {cycles:,} cycles of {period_s} s, {delays_ms.count(math.inf)} not ok")
     print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {LATENCY_TARGET_MS}), worst {worst:.1f} ms")
@@ -123,8 +123,8 @@ def latency(cycles, period_s):
     return p99 <= LATENCY_TARGET_MS
 
 
-def memory(cycles, period_s):
-    delays_ms, _, memory_mb = run(cycles, period_s)
+def memory(cycles, period_s, send_at):
+    delays_ms, _, memory_mb = run(cycles, period_s, send_at)
     solved = cycles - delays_ms.count(math.inf)
     print(f"Resident memory, {cycles:,} cycles of {period_s} s, {solved:,} of them ok")
     print(f"  peak {max(memory_mb):.1f} MB (target {MEMORY_TARGET_MB}), growth {growth_mb(memory_mb):+.1f} MB")
@@ -136,10 +136,11 @@ def main():
     parser.add_argument("--only", choices=["latency", "memory"])
     parser.add_argument("--cycles", type=int)
     parser.add_argument("--period", type=float, help="seconds; a busy machine needs a longer one")
+    parser.add_argument("--send-at", type=float, default=0.6, help="the part of the period at which inputs are sent")
     options = parser.parse_args()
     figures = {"latency": (latency, 300, 1.0), "memory": (memory, 2500, 0.03)}
     met = [
-        measure(options.cycles or cycles, options.period or period_s)
+        measure(options.cycles or cycles, options.period or period_s, options.send_at)
         for name, (measure, cycles, period_s) in figures.items()
         if options.only in (None, name)
     ]

@@ -218,6 +218,8 @@ def soak(folder, cycles, period_s, seed):
     print(f"received: {dict(auditor.counts)}; {auditor.unchecked} cycles could not be checked")
     print(f"wrong corrections: {len(auditor.wrong)}", *auditor.wrong[:5], sep="\n  ")
     print(f"expired corrections: {len(expired)}", *sorted(expired)[:5], sep="\n  ")
+    written_late = {float(line) for path in folder.glob("*/late-writes.txt") for line in path.read_text().split()}
+    print(f"  of these, written after their expiry: {sum(late[1] in written_late for late in expired)}")
     print(f"held up on the way: {len(in_broker)} in a broker that froze, {len(in_probe)} while this process stalled")
     print(f"memory: peak {max(memory_mb):.1f} MB, growth {growth_mb(memory_mb):+.1f} MB")
     print("recording:", "verified" if verified.returncode == 0 else verified.stdout + verified.stderr)

@@ -4,11 +4,13 @@ import json
 import sys
 import threading
 import time
+from datetime import datetime
 from pathlib import Path
 
 from daemon.cli.run import run
 from daemon.clock import Clock
 from daemon.config import read_config
+from daemon.link import Link
 from daemon.service import Daemon
 from optimiser.activation import solver
 from optimiser.errors import SolveError
@@ -70,6 +72,22 @@ def _fail(solve_prices):
     return failing
 
 
+def _note_late_writes(send, path):
+    """Note each correction whose write had not returned by its expiry, to tell those from ones delayed on the way."""
+
+    def noting(link, messages, *arguments):
+        messages = list(messages)
+        sent, now = send(link, messages, *arguments), time.time()
+        if sent and messages and messages[0][0].startswith("correction/"):
+            valid_until = datetime.fromisoformat(json.loads(messages[0][1])["valid_until"]).timestamp()
+            if now > valid_until:
+                with path.open("a") as file:
+                    print(valid_until, file=file)
+        return sent
+
+    return noting
+
+
 def _follow(path):
     global faults
     while True:
@@ -82,4 +100,5 @@ if __name__ == "__main__":
     config = Path(sys.argv[2])
     solver.round_volumes, solver.Pricing.solve = _spoil(solver.round_volumes), _fail(solver.Pricing.solve)
     threading.Thread(target=_follow, args=[config.with_name("faults.json")], daemon=True).start()
+    Link.send = _note_late_writes(Link.send, config.with_name("late-writes.txt"))
     run(Daemon(read_config(config), clock=FaultyClock(), make_solver=FaultySolver), config)

@@ -147,9 +147,6 @@ async def test_a_long_period_is_rehearsed_before_each_gate(broker):
     tables = {"cycle": {"period_s": 1}, "mqtt": {"port": broker.port}, "http": {"port": 0}, "state": None}
     async with Daemon(msgspec.convert(CONFIG | tables, Config), make_solver=Counting) as daemon:
         daemon.on_cycle.append(lambda _, message: sent.put_nowait(message.status))
-        cycles = 0
-        # A busy machine may leave no time for one rehearsal, so this waits for the first.
-        while len(solved) <= cycles:
+        # Only a rehearsal has so short a budget. A busy machine may leave no time for one, so this waits for it.
+        while min(solved, default=1) > 0.1:
             assert await sent.get() == "ok"
-            cycles += 1
-    assert min(solved) < 0.1

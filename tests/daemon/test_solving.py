@@ -9,6 +9,10 @@ from optimiser.highs import OutOfTimeError
 from tests.daemon.harness import wait_until
 
 
+class Result(int):
+    pricing_error = None
+
+
 class Scripted:
     """Solvers that take turns at one script. A result is the number of the solver that gave it."""
 
@@ -28,7 +32,7 @@ class Scripted:
                     outer.release.wait()
                 elif step != "ok":
                     raise step("failed")
-                return number
+                return Result(number)
 
         return Solver()
 
@@ -74,3 +78,15 @@ async def test_a_rehearsal_that_hangs_holds_up_no_gate():
     wait_until(lambda: solvers.script == ["ok"], "the rehearsal to start")
     assert await solvers.results(1) == [2]
     solvers.release.set()
+
+
+async def test_a_rehearsed_result_serves_one_gate_and_only_the_same_snapshot():
+    solvers = Scripted(*["ok"] * 5)
+    solving = solvers.solving
+    await solving.solve("first", 30)
+    await solving.rehearse("same", 30)
+    assert ((await solving.solve("same", 30)).result, len(solvers.script)) == (1, 3)
+    await solving.solve("same", 30)
+    await solving.rehearse("early", 30)
+    await solving.solve("changed", 30)
+    assert solvers.script == []
