@@ -2,13 +2,11 @@
 
 import asyncio
 import contextlib
-import gc
 import math
 import os
 import shlex
 import signal
 import socket
-import sys
 import time
 from collections.abc import Coroutine, Iterator
 from pathlib import Path
@@ -25,6 +23,7 @@ from daemon.demo.jobs import example_jobs, run_each_once, states
 from daemon.demo.scenario import Scenario
 from daemon.embedded import HOST, embedded_broker
 from daemon.logs import configure_logging
+from daemon.process import tune
 from daemon.service import Daemon
 from optimiser.activation.messages import CycleMessage, GateInputs
 from optimiser.errors import Fault, InputError
@@ -135,9 +134,7 @@ def _broker(port: int) -> Iterator[int]:
 
 def _run(work: Coroutine[Any, Any, None], log_level: str) -> None:
     """Until the work ends, or Ctrl-C, SIGTERM or the closing of the terminal ends it in good order."""
-    # As in `aofd run`: the solver's thread must not wait long for the interpreter, nor for the garbage collector.
-    sys.setswitchinterval(0.0005)
-    gc.freeze()
+    tune()
     # The MQTT client needs a selector loop, which is not the default on Windows.
     with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         loop = runner.get_loop()
