@@ -46,7 +46,8 @@ class EvenFlows:
             return point[:-1]
         ways = len(effects)
         region = Region(np.zeros(ways), above[:ways] - below[:ways], effects[:, ways:].T, below[ways:], above[ways:])
-        point[columns] += self._squares.solve(factors, wanted, region, face.control.remaining_s) @ effects
+        steps = self._squares.solve(factors, wanted, region, face.control.remaining_s, from_zero=True)
+        point[columns] += steps @ effects
         return point[:-1]
 
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from optimiser.control import Control
-from optimiser.highs import InfeasibleError, Model, Problem, search
+from optimiser.highs import InfeasibleError, LeastSquares, Model, Problem, search
+from optimiser.highs.squares import Region
 
 
 def purchase(costs, demand):
@@ -83,3 +84,12 @@ def test_a_stopped_search_keeps_its_start_and_can_run_again():
     assert again.status == "optimal"
     assert again.gap < 0.12
     assert gaps[0].stage == "packing"
+
+
+@pytest.mark.parametrize("from_zero", [False, True])
+def test_least_squares_end_on_the_row_that_binds_wherever_they_start(from_zero):
+    """The point of x + y <= 6 nearest to (5, 3) is (4, 2), and with x <= 3.5 it is (3.5, 2.5)."""
+    squares = LeastSquares()
+    for most, expected in ((10, [4, 2]), (3.5, [3.5, 2.5])):
+        region = Region(np.zeros(2), np.array([most, 10.0]), np.ones((1, 2)), np.zeros(1), np.array([6.0]))
+        assert squares.solve(np.eye(2), np.array([5.0, 3.0]), region, from_zero=from_zero) == pytest.approx(expected)

@@ -22,7 +22,7 @@ def worked(name):
     return Snapshot.from_case(read_case(CASES / "activation" / name / "case.json"))
 
 
-def fail(*_):
+def fail(*_, **options):
     raise SolveError("made to fail")
 
 
