@@ -6,6 +6,15 @@ from numpy.typing import ArrayLike
 from optimiser.activation.layout import Face, Layout
 from optimiser.arrays import Floats, Indices
 from optimiser.highs import DUAL_TOLERANCE, Model, Problem
+from optimiser.highs.instance import Option
+
+# Presolve, scaling and steepest-edge weights cost more than the few iterations that a warm start needs.
+_OPTIONS: dict[str, Option] = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 0,
+    "small_matrix_value": 1e-12,
+}
 
 
 class Stage:
@@ -13,10 +22,7 @@ class Stage:
 
     def __init__(self, layout: Layout, problem: Problem | None = None) -> None:
         self.layout = layout
-        # Presolve and scaling cost more than the few iterations that a warm start needs.
-        self.model = Model(
-            problem or layout.problem(), presolve="off", simplex_scale_strategy=0, small_matrix_value=1e-12
-        )
+        self.model = Model(problem or layout.problem(), **_OPTIONS)
 
     def minimise(self, face: Face, columns: Indices, costs: ArrayLike = 1.0) -> Floats:
         """Narrow the face to where these costs are least, and return one such point."""
