@@ -57,7 +57,8 @@ class Credentials:
                 (context or ssl.create_default_context()).load_cert_chain(tls.cert_file, tls.key_file, password)
         except OSError as error:
             cause = f"{tls.cert_file} cannot be used with its key: {error.strerror}"
-            self._faults.append(Fault("mqtt.tls.cert_file", cause, "both are PEM files"))
+            remedy = "both are PEM files, and an encrypted key needs its key_password_file"
+            self._faults.append(Fault("mqtt.tls.cert_file", cause, remedy))
         return context
 
 

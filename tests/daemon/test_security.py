@@ -9,6 +9,7 @@ from types import SimpleNamespace
 
 import pytest
 import trustme
+from cryptography.hazmat.primitives import serialization
 
 from daemon.embedded import HOST, free_port
 from tests.daemon.harness import Broker, DaemonProcess, Probe, wait_until
@@ -107,6 +108,24 @@ def test_the_daemon_works_within_the_access_list_on_a_client_certificate(site, t
         wait_until(netted, "A's bids to serve B")
         assert daemon.stop() == 0
         a.wait(f"status/{daemon.instance}", since=0, state="offline")
+
+
+def test_an_encrypted_key_opens_with_its_password_file_and_is_named_without_it(site, tmp_path):
+    key = serialization.load_pem_private_key((site.certs / "aofd.key").read_bytes(), None)
+    encryption = serialization.BestAvailableEncryption(PASSWORD.encode())
+    (site.certs / "locked.key").write_bytes(
+        key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption)
+    )
+    files = tls(site, cert_file="aofd.pem", key_file="locked.key")
+    with DaemonProcess(tmp_path, site.certificate_port, CONFIG | {"mqtt": {"tls": files}}) as daemon:
+        refused = aofd("run", daemon.path, stdin=subprocess.DEVNULL)
+        assert refused.returncode == 2
+        assert "aofd.pem cannot be used with its key" in refused.stderr
+        assert "key_password_file" in refused.stderr
+
+        daemon.configure(CONFIG | {"mqtt": {"tls": files | {"key_password_file": str(site.folder / "secret")}}})
+        assert daemon.start().wait_ready().stop() == 0
+    assert "horse" not in daemon.log()
 
 
 @pytest.mark.parametrize("source", ["file", "environment"])
