@@ -9,7 +9,7 @@ import struct
 import sys
 from collections.abc import Awaitable, Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessageInfo
@@ -21,6 +21,9 @@ from optimiser.files.text import read_text
 Answer = TypeVar("Answer")
 
 _PUBLISH = 0x30
+_TOPIC_BYTES = 2 + 0xFFFF
+"""The most that stands before a payload at QoS 0."""
+_READ_BYTES = 1 << 16
 _NO_LINGER = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
@@ -62,10 +65,24 @@ class Credentials:
         return context
 
 
+class Discarded(bytes):
+    """Stands for a payload that was too large to keep. It has that payload's length, and no content."""
+
+    _size: int
+
+    def __new__(cls, size: int) -> Self:
+        payload = super().__new__(cls)
+        payload._size = size
+        return payload
+
+    def __len__(self) -> int:
+        return self._size
+
+
 class Client(aiomqtt.Client):
     """aiomqtt's client, with what a real-time sender needs of the paho client inside it."""
 
-    _receiving = _connecting = _aborted = False
+    _receiving = _connecting = _aborted = _discarding = False
 
     def send(self, topic: str, payload: bytes, *, retain: bool = False) -> None:
         """Queue a message at QoS 0, which is never sent again on a later connection."""
@@ -97,6 +114,24 @@ class Client(aiomqtt.Client):
         if isinstance(connection := self._client.socket(), socket.socket) and hasattr(socket, "TCP_USER_TIMEOUT"):
             with contextlib.suppress(OSError):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, round(seconds * 1000))
+
+    def limit_size(self, max_bytes: Callable[[], int]) -> None:
+        """Drop a payload that is far over this size while it arrives, and hand over a `Discarded` in its place.
+
+        MQTT 3.1.1 cannot ask that of the broker, and a payload may have 256 MB. For subscriptions at QoS 0 only.
+        """
+        paho: Any = self._client
+        receive = paho._sock_recv
+
+        def receive_some(size: int) -> bytes:
+            packet = paho._in_packet
+            if packet["packet"] and packet["remaining_length"] > max_bytes() + _TOPIC_BYTES:
+                del packet["packet"][_TOPIC_BYTES:]
+                self._discarding = True
+            # Paho reads a hundred times before the event loop gets a turn.
+            return receive(min(size, _READ_BYTES))  # type: ignore[no-any-return]
+
+        paho._sock_recv = receive_some
 
     def abort(self) -> None:
         """Drop the connection and all that is unsent, in the kernel too. The broker publishes the will."""
@@ -159,6 +194,9 @@ class Client(aiomqtt.Client):
             self.abort()
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
+        if self._discarding:
+            self._discarding = False
+            message.payload = Discarded(client._in_packet["remaining_length"] - 2 - len(message._topic))
         self._receiving = True
         try:
             super()._on_message(client, userdata, message)

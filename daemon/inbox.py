@@ -13,7 +13,7 @@ from daemon.clock import Clock
 from daemon.link import Link
 from daemon.metrics import Metrics
 from optimiser.activation.intake import Intake
-from optimiser.activation.intake_rules import Verdict
+from optimiser.activation.intake_rules import MAX_MESSAGE_BYTES, Verdict
 from optimiser.activation.validation import id_faults
 from replay.recording import Recorder
 
@@ -72,6 +72,9 @@ class Inbox:
         areas = self._intake.network.areas
         self._senders = {area.id: self._senders.get(area.id) or self._new_sender() for area in areas}
         self._listen()
+
+    def max_bytes(self) -> int:
+        return max(self._intake.settings.max_list_bytes, MAX_MESSAGE_BYTES)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         area, kind = _area_and_kind(topic)

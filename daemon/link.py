@@ -46,6 +46,8 @@ class Listener:
     on_input: Receiver
     on_stray: Receiver
     """Gets every input a second time, and should pick out those of unknown areas."""
+    max_input_bytes: Callable[[], int]
+    """An input larger than this will be refused, whatever it holds."""
     digested: Callable[[], Awaitable[None]]
     """Waits until the inputs received so far have been taken in."""
     on_connection: Callable[[], None]
@@ -166,7 +168,7 @@ class Link:
                 tasks.create_task(output.lost())
                 tasks.create_task(self._keep_asking(output))
                 tasks.create_task(self._follow_areas(listener, credentials, tasks, subscribed := asyncio.Event()))
-                tasks.create_task(self._watch_strays(listener.on_stray, credentials, looking := asyncio.Event()))
+                tasks.create_task(self._watch_strays(listener, credentials, looking := asyncio.Event()))
                 await subscribed.wait()
                 await looking.wait()
                 await self._subscribe(output, *listener.peer_topics)
@@ -247,6 +249,7 @@ class Link:
             while True:
                 try:
                     async with self._connection(f"in-{area}", listener.on_input, credentials) as client:
+                        client.limit_size(listener.max_input_bytes)
                         # A few at a time, or all areas' retained lists would wait in memory together.
                         async with self._subscribing:
                             self._read_up_to[area] = self._clock.monotonic()
@@ -262,7 +265,7 @@ class Link:
         finally:
             self._read_up_to.pop(area, None)
 
-    async def _watch_strays(self, receive: Receiver, credentials: broker.Credentials, looking: asyncio.Event) -> None:
+    async def _watch_strays(self, listener: Listener, credentials: broker.Credentials, looking: asyncio.Event) -> None:
         """This connection gets every flood in full, so it is dropped for a while when one comes."""
         rate, flooded = self._settings.max_messages_per_s, asyncio.Event()
         allowance = Allowance(rate + len(self._areas) * 4 / self._period_s, 5 * rate, self._clock.monotonic())
@@ -270,13 +273,14 @@ class Link:
         def on_stray(topic: str, payload: bytes, retained: bool) -> None:
             if retained or allowance.take(self._clock.monotonic()):
                 allowance.charge(0 if retained else len(payload) / BYTES_PER_MESSAGE)
-                receive(topic, payload, retained)
+                listener.on_stray(topic, payload, retained)
             else:
                 flooded.set()
 
         while True:
             with contextlib.suppress(aiomqtt.MqttError):
                 async with self._connection("strays", on_stray, credentials) as client:
+                    client.limit_size(listener.max_input_bytes)
                     await client.subscribe(self._full("in/#"))
                     looking.set()
                     flooded.clear()

@@ -184,7 +184,9 @@ class Daemon:
     def _start(self) -> None:
         inbox = self._inbox
         topics = (*peers.TOPICS, scheduler.TOPIC)
-        listener = Listener(topics, self._hear, inbox.receive, inbox.receive_stray, inbox.digested, self._link_changed)
+        listener = Listener(
+            topics, self._hear, inbox.receive, inbox.receive_stray, inbox.max_bytes, inbox.digested, self._link_changed
+        )
         self._connection = self._group.create_task(self._link.run(listener))
         self.spawn(self._cycles.run())
         self.spawn(self._peers.run(self._able))

@@ -67,7 +67,7 @@ class Recorder:
             record = Received(received, topic, payload.decode(), b"", retained, tuple(errors))
         except UnicodeDecodeError:
             record = Received(received, topic, "", payload, retained, tuple(errors))
-        self._writer.put(record, len(topic) + len(payload))
+        self._writer.put(record, len(topic) + len(record.payload) + len(record.payload_base64))
         self._now = received
         idle = min(abs(received - self._last_gate), abs(received - self._opened)) > self._writer.idle_s
         # A slow cycle's result belongs in the segment of its gate, but one that never comes must not stop rotation.

@@ -90,11 +90,18 @@ class Demands(threading.Thread):
 
 @contextlib.contextmanager
 def flood(probe, topic, payload):
-    """Another process sends one message over and over, up to 100,000 times a second."""
+    """Another process sends one message over and over, up to 100,000 times or 50 MB a second."""
     name = f"{PREFIX}/{topic}".encode()
-    command = [sys.executable, "-c", _FLOOD, HOST, str(probe.client.port), name.hex(), payload.hex()]
-    with subprocess.Popen(command) as sender:
+    body = len(name).to_bytes(2) + name + payload
+    length = bytes(
+        len(body) >> bit & 0x7F | 0x80 * (len(body) >> bit > 0x7F) for bit in range(0, len(body).bit_length(), 7)
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", _FLOOD, HOST, str(probe.client.port)], stdin=subprocess.PIPE
+    ) as sender:
         try:
+            sender.stdin.write(b"\x30" + length + body)
+            sender.stdin.close()
             yield
         finally:
             sender.kill()
@@ -103,13 +110,12 @@ def flood(probe, topic, payload):
 # Raw MQTT, since a client library would be slower than the daemon that it is meant to overrun.
 _FLOOD = """
 import socket, sys, time
-topic, payload = bytes.fromhex(sys.argv[3]), bytes.fromhex(sys.argv[4])
-body = len(topic).to_bytes(2) + topic + payload
-assert len(body) < 128
+packet = sys.stdin.buffer.read()
+burst = packet * max(1, min(500, 250_000 // len(packet)))
 broker = socket.create_connection((sys.argv[1], int(sys.argv[2])))
 broker.sendall(bytes.fromhex("101100044d5154540402003c0005") + b"flood")
 broker.recv(4)
 while True:
-    broker.sendall(bytes([0x30, len(body), *body]) * 500)
-    time.sleep(0.005)
+    broker.sendall(burst)
+    time.sleep(max(0.005, len(burst) / 50e6))
 """

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from replay.logs.lines import Lines
 from tests.daemon import faulty, scenario
 from tests.daemon.harness import DaemonProcess, Probe, iso, unix, wait_until
 from tests.daemon.scenario import CONFIG, CORRECTIONS, NETWORK, PERIOD_S, assert_orderly, atc, bids, corrections
@@ -313,6 +314,29 @@ def test_an_area_past_the_limits_is_refused_and_one_that_floods_is_muted_for_a_w
     wait_until(lambda: daemon.metric("aofd_muted_areas") == 0, "the area to be heard again")
     scenario.settled(probe)
     assert_orderly(probe)
+
+
+def test_an_oversize_payload_is_refused_without_being_kept_and_the_next_message_counts(settle, probe):
+    daemon = settle(scenario.with_cycle(max_list_bytes=200_000) | {"recording": {}})
+    start = len(probe.seen)
+    # Cut short, the first would be a valid demand. The last is just small enough to be kept.
+    for topic, payload in (
+        ("in/A/demand", b'{"mw": 1}'.ljust(3_000_000)),
+        ("in/Z/bids", b"x" * 1_000_000),
+        ("in/B/bids", json.dumps(scenario.bids(21)).encode().rjust(200_000)),
+    ):
+        probe.send(topic, payload)
+    probe.send("in/A/atc/A-B", atc(11))
+    assert probe.wait("rejected/A", since=start)["errors"] == ["3,000,000 bytes are more than the limit of 16,384"]
+    assert probe.wait("rejected/Z", since=start)["reason"] == "unknown_id"
+    probe.wait("cbmp/B", price=21)
+    probe.wait("correction/A", mw=-11)
+    assert daemon.stop() == 0
+
+    (segment,) = (daemon.folder / "var/log").iterdir()
+    records = [json.loads(line) for _, line in Lines(segment)]
+    assert [record.get("payload") for record in records if record.get("errors")] == [None, None]
+    assert aofd("replay", segment, "--verify").returncode == 0
 
 
 def test_cycles_go_on_when_nothing_can_be_written(broker, probe, demands, tmp_path):
