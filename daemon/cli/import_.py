@@ -13,6 +13,7 @@ from msgspec import structs
 
 from daemon.cli.dialect import dialect_options
 from daemon.cli.log_options import FILE
+from daemon.cli.stopping import unwinding_on_sigterm
 from daemon.cli.terminal import console, printable, table
 from daemon.config import MqttSettings, read_config
 from optimiser.activation.case import Atc, ProfileLimit
@@ -167,7 +168,7 @@ def _named_files(name: str, paths: list[Path]) -> list[Path]:
 
 def _write(lines: Iterable[bytes], out: Path | None) -> int:
     count = 0
-    with written(out) if out else nullcontext(sys.stdout.buffer) as stream:
+    with unwinding_on_sigterm(), written(out) if out else nullcontext(sys.stdout.buffer) as stream:
         for line in lines:
             stream.write(line)
             count += 1

@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from daemon.cli.log_options import FILE, configuration_at, logs_argument, skip_option, time_of, timezone_option, warning
+from daemon.cli.stopping import unwinding_on_sigterm
 from daemon.cli.terminal import console, printable, table
 from daemon.markets import pretty_json
 from optimiser.activation.units import MAX_PRICE
@@ -136,7 +137,7 @@ def command(
     base, changed = (base_config, config) if log.is_recording or base_config else (config, None)
     what_if = WhatIf(configuration_at(changed), atc, participation, elastic)
     options |= window | {"what_if": None if what_if == WhatIf() else what_if}
-    with _progress(errors) as progress:
+    with unwinding_on_sigterm(), _progress(errors) as progress:
         summary = run(log, configuration_at(base), progress=progress, **options)
     if as_json:
         sys.stdout.buffer.write(pretty_json(summary))

@@ -1,13 +1,15 @@
 import csv
 import gzip
 import json
+import subprocess
 import sys
 
 import pytest
 
 from daemon.cli import main
+from tests.daemon.harness import wait_until
 from tests.replay.logs import NETWORK, Studio, read_jsonl, traffic, write_config, write_log
-from tests.support import CONFIG
+from tests.support import AOFD, CONFIG
 
 EXAMPLE = (CONFIG / "example.jsonl", "--config", CONFIG / "example.toml")
 MINUTE = ("--to", "2025-05-01T17:42:32Z")
@@ -89,6 +91,18 @@ def test_a_bad_request_exits_with_2_and_writes_nothing(aofd, tmp_path, flags, wo
     code, printed, errors = aofd("replay", *EXAMPLE, *flags)
     assert (code, printed, list(tmp_path.iterdir())) == (2, "", [])
     assert words in errors
+
+
+@pytest.mark.parametrize("workers", ["1", "2"])
+def test_sigterm_leaves_no_part_of_an_output(tmp_path, workers):
+    log, config = write_log(tmp_path / "log.jsonl", traffic(3000)), write_config(tmp_path / "aofd.toml")
+    (out := tmp_path / "out").mkdir()
+    command = [*AOFD, "replay", log, "--config", config, "--workers", workers, "--out", out / "cycles.jsonl"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as replay:
+        wait_until(lambda: any(draft.stat().st_size for draft in out.iterdir()), "the first cycles")
+        replay.terminate()
+        assert "Traceback" not in replay.communicate()[1]
+    assert (replay.returncode, list(out.iterdir())) == (143, [])
 
 
 def test_a_log_of_messages_needs_a_configuration_and_is_never_overwritten(aofd, tmp_path):
