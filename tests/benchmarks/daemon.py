@@ -7,12 +7,14 @@ python -m tests.benchmarks.daemon --only memory --cycles 100000     about 50 min
 import argparse
 import itertools
 import math
+import re
 import statistics
 import sys
 import tempfile
 import time
 from collections import Counter
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -69,26 +71,47 @@ class Senders:
             self._probe.send(topic, msgspec.json.encode(payload), wait=False)
 
 
-def run(cycles, period_s, send_at):
-    """For each gate, the milliseconds to the last correction (infinite unless all were `ok`); and samples of memory."""
-    workload, received, last_at, memory_mb = Workload(), Counter(), {}, []
+class Arrivals:
+    """When each cycle had given every area an `ok` correction, and what was wrong with the other corrections."""
+
+    def __init__(self, areas):
+        self._areas, self._good = areas, Counter()
+        self.whole_at, self.flaws = {}, {}
+
+    def note(self, seen):
+        cycle = seen.payload["cycle"]
+        if flaw := seen.payload.get("reason") or seen.payload.get("warning"):
+            self.flaws[cycle] = flaw
+            return
+        self._good[cycle] += 1
+        if self._good[cycle] == self._areas:
+            self.whole_at[cycle] = seen.time
+
+
+class Run(NamedTuple):
+    """A delay runs from the gate to the last correction, and is infinite unless all were `ok`. `flaws` says why."""
+
+    delays_ms: list[float]
+    flaws: dict[str, int]
+    solving_ms: float
+    memory_mb: list[float]
+
+
+def run(gates, period_s, send_at, enough_ok=math.inf):
+    workload, memory_mb = Workload(), []
+    arrivals = Arrivals(len(workload.network.areas))
     config = {"network": msgspec.to_builtins(workload.network), "cycle": {"period_s": period_s}, "recording": {}}
-
-    def note(seen):
-        received[seen.payload["cycle"]] += seen.payload["status"] == "ok" and "warning" not in seen.payload
-        last_at[seen.payload["cycle"]] = seen.time
-
     with (
         tempfile.TemporaryDirectory() as folder,
         Broker(Path(folder)).start() as broker,
         DaemonProcess(Path(folder), broker.port, config) as daemon,
-        Probe(broker.port, ["correction/+"], on_message=note) as probe,
+        Probe(broker.port, ["correction/+"], on_message=arrivals.note) as probe,
     ):
         if not broker.is_mosquitto:
             sys.exit("this benchmark needs Mosquitto")
         senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
         first = cycle_at(time.time() + 2, period_s)
-        while (cycle := cycle_at(time.time(), period_s)) < first + cycles:
+        while (cycle := cycle_at(time.time(), period_s)) < first + gates and len(arrivals.whole_at) < enough_ok:
             time.sleep(max(0, gate_of(cycle, period_s) + send_at * period_s - time.time()))
             senders.send(cycle + 1)
             if cycle % 25 == 0:
@@ -100,12 +123,14 @@ def run(cycles, period_s, send_at):
         solving_ms = (
             1000 * daemon.metric("aofd_cycle_duration_seconds_sum") / daemon.metric("aofd_cycle_duration_seconds_count")
         )
-    whole = len(workload.network.areas)
-    delays_ms = [
-        1000 * (last_at[cycle] - gate_of(cycle, period_s)) if received[cycle] == whole else math.inf
-        for cycle in range(first, first + cycles)
-    ]
-    return delays_ms, solving_ms, memory_mb
+    cycles = range(first, min(cycle, first + gates))
+    delays_ms = [1000 * (arrivals.whole_at.get(one, math.inf) - gate_of(one, period_s)) for one in cycles]
+    flaws = Counter(
+        re.sub(r"[\d.]+ s", "time", arrivals.flaws.get(one, "not sent"))
+        for one in cycles
+        if one not in arrivals.whole_at
+    )
+    return Run(delays_ms, dict(flaws), solving_ms, memory_mb)
 
 
 def growth_mb(memory_mb):
@@ -115,20 +140,22 @@ def growth_mb(memory_mb):
 
 
 def latency(cycles, period_s, send_at):
-    delays_ms, solving_ms, _ = run(cycles, period_s, send_at)
+    delays_ms, flaws, solving_ms, _ = run(cycles, period_s, send_at)
     median, p99, worst = np.quantile(delays_ms, [0.5, 0.99, 1], method="higher")
-    print(f"Gate to last correction received, {cycles:,} cycles of {period_s} s, {delays_ms.count(math.inf)} not ok")
+    print(f"Gate to last correction received, {cycles:,} cycles of {period_s} s; not ok: {flaws or 'none'}")
     print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {LATENCY_TARGET_MS}), worst {worst:.1f} ms")
     print(f"  mean time solving {solving_ms:.1f} ms")
     return p99 <= LATENCY_TARGET_MS
 
 
 def memory(cycles, period_s, send_at):
-    delays_ms, _, memory_mb = run(cycles, period_s, send_at)
-    solved = cycles - delays_ms.count(math.inf)
-    print(f"Resident memory, {cycles:,} cycles of {period_s} s, {solved:,} of them ok")
+    """Only cycles that are `ok` count. The run is given up after twice as many gates."""
+    delays_ms, flaws, _, memory_mb = run(2 * cycles, period_s, send_at, enough_ok=cycles + 2 / period_s)
+    solved = sum(map(math.isfinite, delays_ms))
+    print(f"Resident memory, {solved:,} cycles of {period_s} s; gates besides: {flaws or 'none'}")
     print(f"  peak {max(memory_mb):.1f} MB (target {MEMORY_TARGET_MB}), growth {growth_mb(memory_mb):+.1f} MB")
-    return max(memory_mb) < MEMORY_TARGET_MB and growth_mb(memory_mb) < FLAT_MB and solved > cycles / 2
+    print("  median of each tenth:", *(f"{statistics.median(part):.1f}" for part in np.array_split(memory_mb, 10)))
+    return max(memory_mb) < MEMORY_TARGET_MB and growth_mb(memory_mb) < FLAT_MB and solved >= cycles
 
 
 def main():

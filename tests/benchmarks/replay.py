@@ -9,7 +9,9 @@ import resource
 import subprocess
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from itertools import islice
+from multiprocessing import get_context
 from pathlib import Path
 
 import msgspec
@@ -51,6 +53,18 @@ def bare_cycles(workload, cycles):
     return wall_s, cpu_s
 
 
+def ceiling(cycles=900):
+    """How much faster two processes that share nothing are than one, which is timed before and after them."""
+
+    def together(count):
+        runs = [pool.submit(bare_cycles, Workload(), cycles) for _ in range(count)]
+        return sum(1 / run.result()[0] for run in runs)
+
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        before, two, after = together(1), together(2), together(1)
+    return 2 * two / (before + after)
+
+
 def timed(cycles, *arguments, **options):
     """The wall and CPU time of a replay. Starting the workers, and their CPU time, count."""
     wall, cpu = time.perf_counter(), sum(os.times()[:4])
@@ -69,6 +83,7 @@ def speed(folder, cycles):
     print(f"The recording takes {recorded_bytes / cycles / 1e3:.1f} kB a cycle.")
     bare = bare_cycles(workload, cycles)
     print(f"{cycles:,} bare cycles: {bare[0] / cycles * 1e3:.2f} ms each ({bare[1] / cycles * 1e3:.2f} of CPU)")
+    print(f"Two processes of bare cycles are {ceiling():.2f} times as fast as one.")
     for name, arguments, options in (
         ("A log of messages, --out", (log, configuration), {}),
         ("A recording, --out --verify", (folder / "recording",), {"verify": True}),
