@@ -1,7 +1,7 @@
 """Two daemons and a broker through many short cycles and random faults, with every correction checked.
 
-    python -m tests.benchmarks.soak                     4,000 cycles, in about two minutes
-    python -m tests.benchmarks.soak --cycles 20000      about ten minutes
+    python -m tests.benchmarks.soak                     4,000 cycles, in about six minutes
+    python -m tests.benchmarks.soak --cycles 20000      about half an hour
 
 The network is two pairs of areas, whose corrections have a closed form. One daemon is never killed, so that its memory
 can be watched; its recording is verified at the end. The exit code is 1 if anything is wrong.
@@ -168,8 +168,8 @@ class Faults:
             self._a_while()
 
     def _freeze(self, process):
-        began = time.time()
         process.freeze()
+        began = time.time()
         self._a_while()
         process.thaw()
         return began, time.time()
@@ -205,12 +205,9 @@ def soak(folder, cycles, period_s, seed):
         return {late for late in auditor.late if any(start < late[2] and late[0] < end for start, end in spells)}
 
     # A correction that had left in time can be held up in a broker that freezes just then, or in this process.
-    in_broker = {
-        late
-        for late in auditor.late
-        if any(late[0] <= start + period_s <= late[2] + period_s for start, _ in faults.broker_freezes)
-    }
+    in_broker = {late for late in auditor.late if any(late[0] < start < late[1] for start, _ in faults.broker_freezes)}
     in_probe = during(senders.stalls) - during(faults.broker_freezes)
+    written_late = {float(line) for path in folder.glob("*/late-writes.txt") for line in path.read_text().split()}
     expired = set(auditor.late) - in_broker - in_probe
     verified = aofd("replay", steady.folder / "var/log", "--verify")
     print(f"{solved:,.0f} cycles of {period_s:g} s and {missed:,.0f} missed gates, seed {seed}")
@@ -218,8 +215,7 @@ def soak(folder, cycles, period_s, seed):
     print(f"received: {dict(auditor.counts)}; {auditor.unchecked} cycles could not be checked")
     print(f"wrong corrections: {len(auditor.wrong)}", *auditor.wrong[:5], sep="\n  ")
     print(f"expired corrections: {len(expired)}", *sorted(expired)[:5], sep="\n  ")
-    written_late = {float(line) for path in folder.glob("*/late-writes.txt") for line in path.read_text().split()}
-    print(f"  of these, written after their expiry: {sum(late[1] in written_late for late in expired)}")
+    print(f"cycles written after their expiry: {len(written_late)}")
     print(f"held up on the way: {len(in_broker)} in a broker that froze, {len(in_probe)} while this process stalled")
     print(f"memory: peak {max(memory_mb):.1f} MB, growth {growth_mb(memory_mb):+.1f} MB")
     print("recording:", "verified" if verified.returncode == 0 else verified.stdout + verified.stderr)
@@ -230,7 +226,7 @@ def soak(folder, cycles, period_s, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--cycles", type=int, default=4000)
-    parser.add_argument("--period", type=float, default=0.025)
+    parser.add_argument("--period", type=float, default=0.08)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
