@@ -30,6 +30,11 @@ FLAT_MB = 5
 """The most by which the last quarter of a run may lie above the second."""
 
 
+def sleep_until(due):
+    if (seconds := due - time.time()) > 0:
+        time.sleep(seconds)
+
+
 class Senders:
     """All areas' inputs. Each quarter-hour's bids are sent during the one before, an area a cycle."""
 
@@ -41,16 +46,25 @@ class Senders:
         ]
         self._quarter, self._due = None, iter(())
 
-    def send(self, cycle):
+    def send(self, cycle, parts):
+        """Each area sends its demand at its own part of the period before this gate. The rest goes with the first."""
+        times = sorted(gate_of(cycle - 1, self._period_s) + part * self._period_s for part in parts)
+        sleep_until(times[0])
+        self._send_bids_and_limits(cycle)
+        for due, (area, demand) in zip(times, next(self._demands).items(), strict=True):
+            sleep_until(due)
+            self._publish([(f"in/{area}/demand", demand)])
+
+    def _send_bids_and_limits(self, cycle):
         quarter = cycle // CYCLES_IN_A_QUARTER
         if self._quarter is None:
-            self._publish(self._bid_lists(quarter))
+            # The run may begin too late in a quarter-hour for the next one's lists to go one by one.
+            self._due = itertools.chain(self._bid_lists(quarter), self._bid_lists(quarter + 1))
         if quarter != self._quarter:
             self._publish(self._due)
             self._publish(self._limits(quarter))
             self._quarter, self._due = quarter, self._bid_lists(quarter + 1)
         self._publish(itertools.islice(self._due, 1))
-        self._publish((f"in/{area}/demand", demand) for area, demand in next(self._demands).items())
 
     def _bid_lists(self, quarter):
         start, end = (iso(gate_of(n * CYCLES_IN_A_QUARTER, self._period_s)) for n in (quarter, quarter + 1))
@@ -98,8 +112,9 @@ class Run(NamedTuple):
 
 
 def run(gates, period_s, send_at, enough_ok=math.inf):
-    workload, memory_mb = Workload(), []
-    arrivals = Arrivals(len(workload.network.areas))
+    """With no `send_at`, every demand is sent at a random moment of the period."""
+    workload, rng, memory_mb = Workload(), np.random.default_rng(1), []
+    arrivals = Arrivals(areas := len(workload.network.areas))
     config = {"network": msgspec.to_builtins(workload.network), "cycle": {"period_s": period_s}, "recording": {}}
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -110,15 +125,14 @@ def run(gates, period_s, send_at, enough_ok=math.inf):
         if not broker.is_mosquitto:
             sys.exit("this benchmark needs Mosquitto")
         senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
-        first = cycle_at(time.time() + 2, period_s)
+        first = cycle_at(time.time() + 3, period_s)
         while (cycle := cycle_at(time.time(), period_s)) < first + gates and len(arrivals.whole_at) < enough_ok:
-            time.sleep(max(0, gate_of(cycle, period_s) + send_at * period_s - time.time()))
-            senders.send(cycle + 1)
+            senders.send(cycle + 1, rng.random(areas) if send_at is None else [send_at] * areas)
             if cycle % 25 == 0:
                 memory_mb.append(process.memory_info().rss / 1e6)
             if cycle % 500 == 0:
                 daemon.get("/metrics")
-            time.sleep(max(0, gate_of(cycle + 1, period_s) - time.time()))
+            sleep_until(gate_of(cycle + 1, period_s))
         assert daemon.metric("aofd_messages_rejected_total") == 0, daemon.events("message_rejected")[:1]
         solving_ms = (
             1000 * daemon.metric("aofd_cycle_duration_seconds_sum") / daemon.metric("aofd_cycle_duration_seconds_count")
@@ -140,17 +154,22 @@ def growth_mb(memory_mb):
 
 
 def latency(cycles, period_s, send_at):
+    before = psutil.cpu_times()
     delays_ms, flaws, solving_ms, _ = run(cycles, period_s, send_at)
+    user_s, system_s, stolen_s = (
+        getattr(psutil.cpu_times(), part, 0) - getattr(before, part, 0) for part in ("user", "system", "steal")
+    )
     median, p99, worst = np.quantile(delays_ms, [0.5, 0.99, 1], method="higher")
     print(f"Gate to last correction received, {cycles:,} cycles of {period_s} s; not ok: {flaws or 'none'}")
     print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {LATENCY_TARGET_MS}), worst {worst:.1f} ms")
     print(f"  mean time solving {solving_ms:.1f} ms")
+    print(f"  the host withheld {stolen_s / (user_s + system_s + stolen_s):.0%} of the processor time asked for")
     return p99 <= LATENCY_TARGET_MS
 
 
 def memory(cycles, period_s, send_at):
     """Only cycles that are `ok` count. The run is given up after twice as many gates."""
-    delays_ms, flaws, _, memory_mb = run(2 * cycles, period_s, send_at, enough_ok=cycles + 2 / period_s)
+    delays_ms, flaws, _, memory_mb = run(2 * cycles, period_s, send_at, enough_ok=cycles + 4 / period_s)
     solved = sum(map(math.isfinite, delays_ms))
     print(f"Resident memory, {solved:,} cycles of {period_s} s; gates besides: {flaws or 'none'}")
     print(f"  peak {max(memory_mb):.1f} MB (target {MEMORY_TARGET_MB}), growth {growth_mb(memory_mb):+.1f} MB")
@@ -163,12 +182,12 @@ def main():
     parser.add_argument("--only", choices=["latency", "memory"])
     parser.add_argument("--cycles", type=int)
     parser.add_argument("--period", type=float, help="seconds; a busy machine needs a longer one")
-    parser.add_argument("--send-at", type=float, default=0.6, help="the part of the period at which inputs are sent")
+    parser.add_argument("--send-at", type=float, help="the part of the period at which all areas send together")
     options = parser.parse_args()
-    figures = {"latency": (latency, 300, 1.0), "memory": (memory, 2500, 0.03)}
+    figures = {"latency": (latency, 300, 1.0, None), "memory": (memory, 2500, 0.03, 0.6)}
     met = [
-        measure(options.cycles or cycles, options.period or period_s, options.send_at)
-        for name, (measure, cycles, period_s) in figures.items()
+        measure(options.cycles or cycles, options.period or period_s, options.send_at or send_at)
+        for name, (measure, cycles, period_s, send_at) in figures.items()
         if options.only in (None, name)
     ]
     print("Every target is met." if all(met) else "A target is missed.")
