@@ -31,8 +31,9 @@ _CASES_PER_S, _CASE_BURST = 0.3, 3
 _LEAD_S = 0.02
 """How long before a gate other threads are asked to leave the interpreter alone."""
 
-_REHEARSAL_S = 0.1
-"""How long before a gate the solver tries the inputs so far, if that is at most a tenth of the period."""
+_REHEARSALS_S = (0.1, 0.025)
+"""How long before a gate the solver tries the inputs so far. The first leaves time for a new quarter-hour's bids."""
+_LEAST_REHEARSED_PERIOD_S = 1.0
 
 
 @dataclass
@@ -59,8 +60,9 @@ class Cycles:
 
     async def run(self) -> None:
         while True:
-            if self.gates.period_s >= 10 * _REHEARSAL_S:
-                await self._rehearse()
+            if self.gates.period_s >= _LEAST_REHEARSED_PERIOD_S:
+                for lead_s in _REHEARSALS_S:
+                    await self._rehearse(lead_s)
             await self.gates.approach(min(_LEAD_S, self.gates.period_s / 10))
             self.idle.clear()
             try:
@@ -84,13 +86,13 @@ class Cycles:
         async with self.running:
             pass
 
-    async def _rehearse(self) -> None:
-        await self.gates.approach(_REHEARSAL_S)
+    async def _rehearse(self, lead_s: float) -> None:
+        await self.gates.approach(lead_s)
         self.idle.clear()
         try:
             gate = self.gates.next_gate
             snapshot = self.intake.snapshot(gate, self.peers.flows.at(gate)).snapshot
-            await self.solving.rehearse(snapshot, min(self.gates.until_next_s, _REHEARSAL_S) - 2 * _LEAD_S)
+            await self.solving.rehearse(snapshot, min(self.gates.until_next_s, lead_s))
         finally:
             self.idle.set()
 

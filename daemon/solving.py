@@ -6,7 +6,7 @@ import queue
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from msgspec import Struct, structs
 
@@ -18,6 +18,9 @@ from optimiser.highs import OutOfTimeError
 
 MAX_THREADS = 8
 """A thread cannot be killed. With this many hung, no more are started and the daemon reports itself unhealthy."""
+
+_GRACE_S = 0.1
+"""How long a gate waits for a rehearsal that is still running. That is quicker than a cold start, unless it hangs."""
 
 
 class CycleSolver(Protocol):
@@ -33,6 +36,16 @@ class Solved(Struct, frozen=True):
     result: CycleResult | None
     durations_s: Mapping[str, float] = {}
     errors: tuple[str, ...] = ()
+
+
+class _Rehearsal(NamedTuple):
+    snapshot: Snapshot
+    answer: asyncio.Future[Solved]
+
+    def serves(self, snapshot: Snapshot) -> bool:
+        result = self.answer.result().result if self.answer.done() else None
+        # Pricing may have failed only for lack of time.
+        return result is not None and result.pricing_error is None and snapshot == self.snapshot
 
 
 class _Worker(threading.Thread):
@@ -79,7 +92,7 @@ class Solving:
     def __init__(self, make_solver: Callable[[], CycleSolver], clock: Clock) -> None:
         self._make_solver, self._clock = make_solver, clock
         self._workers: list[_Worker] = []
-        self._rehearsed: tuple[Snapshot, Solved] | None = None
+        self._rehearsal: _Rehearsal | None = None
 
     @property
     def exhausted(self) -> bool:
@@ -87,18 +100,22 @@ class Solving:
 
     async def solve(self, snapshot: Snapshot, time_s: float) -> Solved:
         """A new solver is started when the first fails or has used half of the time. The first result counts."""
-        rehearsed, self._rehearsed = self._rehearsed, None
-        if rehearsed is not None and rehearsed[0] == snapshot:
-            return rehearsed[1]
         deadline = self._clock.monotonic() + time_s
+        rehearsal, self._rehearsal = self._rehearsal, None
+        if rehearsal is not None:
+            if not rehearsal.answer.done():
+                await asyncio.wait([rehearsal.answer], timeout=min(_GRACE_S, time_s / 4))
+            if rehearsal.serves(snapshot):
+                return rehearsal.answer.result()
+        left_s = deadline - self._clock.monotonic()
         self._workers = [worker for worker in self._workers if worker.busy or not worker.retired]
         warm = self._warm()
         self.retire(but=warm or next((worker for worker in self._workers if not worker.retired), None))
         if (first := warm or self._start()) is None:
             return Solved(None, errors=(f"{MAX_THREADS} earlier solves have not ended",))
-        attempts = {(answer := first.ask(snapshot, time_s)): first}
+        attempts = {(answer := first.ask(snapshot, left_s)): first}
         # A first attempt that is itself cold would only be slowed by a second beside it.
-        await asyncio.wait([answer], timeout=time_s / 2 if warm else time_s)
+        await asyncio.wait([answer], timeout=left_s / 2 if warm else left_s)
 
         left_s = deadline - self._clock.monotonic()
         if _winner(attempts) is None and left_s > 0 and (cold := self._start()):
@@ -117,12 +134,14 @@ class Solving:
     async def rehearse(self, snapshot: Snapshot, time_s: float) -> None:
         """Have the warm solver try the inputs so far. A result depends on its snapshot alone, so it serves the gate
         if nothing changes. If something does, the new quarter-hour's bids are ranked and the bases nearly right.
+
+        This returns at the gate, in `time_s`. A rehearsal that is late may go on a little, as it has a head start.
         """
+        if self._rehearsal is not None and self._rehearsal.serves(snapshot):
+            return
         if time_s > 0 and (warm := self._warm()):
-            await asyncio.wait([answer := warm.ask(snapshot, time_s, counts=False)], timeout=time_s)
-            # Pricing may have failed only for lack of time.
-            if answer.done() and (result := answer.result().result) is not None and result.pricing_error is None:
-                self._rehearsed = snapshot, answer.result()
+            self._rehearsal = _Rehearsal(snapshot, warm.ask(snapshot, time_s + _GRACE_S / 2, counts=False))
+            await asyncio.wait([self._rehearsal.answer], timeout=time_s)
 
     def retire(self, but: _Worker | None = None) -> None:
         """Let the solvers' threads end when they can."""

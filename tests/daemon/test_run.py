@@ -148,5 +148,5 @@ async def test_a_long_period_is_rehearsed_before_each_gate(broker):
     async with Daemon(msgspec.convert(CONFIG | tables, Config), make_solver=Counting) as daemon:
         daemon.on_cycle.append(lambda _, message: sent.put_nowait(message.status))
         # Only a rehearsal has so short a budget. A busy machine may leave no time for one, so this waits for it.
-        while min(solved, default=1) > 0.1:
+        while min(solved, default=1) > 0.15:
             assert await sent.get() == "ok"

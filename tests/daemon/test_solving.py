@@ -1,7 +1,11 @@
 """Which solver is asked when. Time-outs are made by events, so that no test depends on the machine's speed."""
 
+import asyncio
 import threading
 
+import pytest
+
+from daemon import solving as module
 from daemon.clock import Clock
 from daemon.solving import Solving
 from optimiser.errors import SolveError
@@ -78,6 +82,27 @@ async def test_a_rehearsal_that_hangs_holds_up_no_gate():
     wait_until(lambda: solvers.script == ["ok"], "the rehearsal to start")
     assert await solvers.results(1) == [2]
     solvers.release.set()
+
+
+@pytest.mark.parametrize(("at_the_gate", "solves_left"), [("same", 1), ("changed", 0)])
+async def test_a_gate_waits_for_a_late_rehearsal_and_starts_no_cold_solver(monkeypatch, at_the_gate, solves_left):
+    monkeypatch.setattr(module, "_GRACE_S", 30)
+    solvers = Scripted("ok", "hang", "ok")
+    await solvers.results(1)
+    await solvers.solving.rehearse("same", 0.01)
+    asyncio.get_running_loop().call_soon(solvers.release.set)
+    solved = await solvers.solving.solve(at_the_gate, 120)
+    assert (solved.result, solved.errors, solvers.made, len(solvers.script)) == (1, (), 1, solves_left)
+
+
+async def test_a_second_rehearsal_solves_only_if_the_inputs_have_changed():
+    solvers = Scripted(*["ok"] * 4)
+    await solvers.results(1)
+    for snapshot, solves_left in (("early", 2), ("early", 2), ("late", 1)):
+        await solvers.solving.rehearse(snapshot, 30)
+        assert len(solvers.script) == solves_left
+    await solvers.solving.solve("late", 30)
+    assert len(solvers.script) == 1
 
 
 async def test_a_rehearsed_result_serves_one_gate_and_only_the_same_snapshot():
