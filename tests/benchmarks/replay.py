@@ -15,6 +15,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 import replay
 from optimiser.activation import Solver
@@ -88,7 +89,11 @@ def speed(folder, cycles):
         ("A log of messages, --out", (log, configuration), {}),
         ("A recording, --out --verify", (folder / "recording",), {"verify": True}),
     ):
-        one, two = (timed(cycles, *arguments, out=folder / f"{n}.jsonl", workers=n, **options) for n in (1, 2))
+        # In this order, a machine that slowly changes its speed favours neither.
+        runs = np.array(
+            [timed(cycles, *arguments, out=folder / f"{n}.jsonl", workers=n, **options) for n in (1, 2, 2, 1)]
+        )
+        one, two = runs[[0, 3]].mean(axis=0), runs[[1, 2]].mean(axis=0)
         assert (folder / "1.jsonl").read_bytes() == (folder / "2.jsonl").read_bytes()
         print(name)
         print(
