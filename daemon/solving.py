@@ -4,6 +4,7 @@ import asyncio
 import itertools
 import queue
 import threading
+import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Future
 from typing import NamedTuple, Protocol
@@ -20,7 +21,7 @@ MAX_THREADS = 8
 """A thread cannot be killed. With this many hung, no more are started and the daemon reports itself unhealthy."""
 
 _GRACE_S = 0.1
-"""How long a gate waits for a rehearsal that is still running. That is quicker than a cold start, unless it hangs."""
+"""How long a gate waits for a warm solver that is still at work. That is quicker than a cold start, unless it hangs."""
 
 
 class CycleSolver(Protocol):
@@ -51,11 +52,16 @@ class _Rehearsal(NamedTuple):
 class _Worker(threading.Thread):
     """One solver, and the only thread that touches it. After any failure but a time-out it is not used again."""
 
+    answer: asyncio.Future[Solved]
+    """To the last request."""
+
     def __init__(self, make_solver: Callable[[], CycleSolver]) -> None:
         super().__init__(name="solver", daemon=True)
         self._make_solver = make_solver
         self._requests: queue.SimpleQueue[tuple[Snapshot, float, bool, Future[Solved]] | None] = queue.SimpleQueue()
         self.busy = self.retired = False
+        self.cold_s: float | None = None
+        """The processor time of its first solve."""
         self.start()
 
     def ask(self, snapshot: Snapshot, budget_s: float, *, counts: bool = True) -> asyncio.Future[Solved]:
@@ -64,7 +70,8 @@ class _Worker(threading.Thread):
         answer: Future[Solved] = Future()
         answer.set_running_or_notify_cancel()
         self._requests.put((snapshot, budget_s, counts, answer))
-        return asyncio.wrap_future(answer)
+        self.answer = asyncio.wrap_future(answer)
+        return self.answer
 
     def retire(self) -> None:
         self.retired = True
@@ -82,6 +89,7 @@ class _Worker(threading.Thread):
                 solved = Solved(None, errors=(str(error) if isinstance(error, SolveError) else repr(error),))
                 if counts and not isinstance(error, OutOfTimeError):
                     self.retire()
+            self.cold_s = self.cold_s or time.thread_time()
             self.busy = False
             answer.set_result(solved)
 
@@ -102,11 +110,9 @@ class Solving:
         """A new solver is started when the first fails or has used half of the time. The first result counts."""
         deadline = self._clock.monotonic() + time_s
         rehearsal, self._rehearsal = self._rehearsal, None
-        if rehearsal is not None:
-            if not rehearsal.answer.done():
-                await asyncio.wait([rehearsal.answer], timeout=min(_GRACE_S, time_s / 4))
-            if rehearsal.serves(snapshot):
-                return rehearsal.answer.result()
+        await self._await_free_solver(min(_GRACE_S, time_s / 4))
+        if rehearsal is not None and rehearsal.serves(snapshot):
+            return rehearsal.answer.result()
         left_s = deadline - self._clock.monotonic()
         self._workers = [worker for worker in self._workers if worker.busy or not worker.retired]
         warm = self._warm()
@@ -118,7 +124,9 @@ class Solving:
         await asyncio.wait([answer], timeout=left_s / 2 if warm else left_s)
 
         left_s = deadline - self._clock.monotonic()
-        if _winner(attempts) is None and left_s > 0 and (cold := self._start()):
+        # A cold start that cannot end in time would only take the processor from a solver that is merely slow.
+        needed_s = 0.0 if first.retired else first.cold_s or 0.0
+        if _winner(attempts) is None and left_s > needed_s and (cold := self._start()):
             attempts[cold.ask(snapshot, left_s)] = cold
         while _winner(attempts) is None and left_s > 0 and (running := [one for one in attempts if not one.done()]):
             await asyncio.wait(running, timeout=left_s, return_when=asyncio.FIRST_COMPLETED)
@@ -148,6 +156,11 @@ class Solving:
         for worker in self._workers:
             if worker is not but and not worker.retired:
                 worker.retire()
+
+    async def _await_free_solver(self, within_s: float) -> None:
+        kept = [worker.answer for worker in self._workers if not worker.retired]
+        if kept and not any(answer.done() for answer in kept):
+            await asyncio.wait(kept, timeout=within_s, return_when=asyncio.FIRST_COMPLETED)
 
     def _warm(self) -> _Worker | None:
         return next((worker for worker in self._workers if not worker.busy and not worker.retired), None)

@@ -52,6 +52,12 @@ async def test_a_solver_that_ran_out_of_time_stays_warm_when_a_cold_one_does_no_
     assert await Scripted("ok", OutOfTimeError, OutOfTimeError, "ok").results(3) == [1, None, 1]
 
 
+async def test_a_slow_solver_gets_no_cold_rival_that_could_not_finish_but_a_broken_one_is_replaced(monkeypatch):
+    monkeypatch.setattr(module.time, "thread_time", lambda: 60.0)
+    solvers = Scripted("ok", OutOfTimeError, "ok", SolveError, "ok")
+    assert await solvers.results(4, time_s=30) == [1, None, 1, 2]
+
+
 async def test_solvers_do_not_pile_up_while_all_run_out_of_time():
     before = threading.active_count()
     assert await Scripted(*[OutOfTimeError] * 40).results(20) == [None] * 20
