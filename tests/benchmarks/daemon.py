@@ -1,7 +1,9 @@
 """The daemon on the standard workload, as a process of its own behind Mosquitto, with the recording on.
 
 python -m tests.benchmarks.daemon                                   both figures, in about seven minutes
-python -m tests.benchmarks.daemon --only memory --cycles 100000     about 50 minutes
+python -m tests.benchmarks.daemon --only memory --cycles 100000     about an hour
+
+For the latency, each demand is sent at a random moment of the period, unless --send-at names one for all.
 """
 
 import argparse
@@ -40,15 +42,17 @@ class Senders:
 
     def __init__(self, probe, workload, period_s):
         self._probe, self._workload, self._period_s = probe, workload, period_s
-        self._demands = workload.demands()
+        self._demands, self._rng = workload.demands(), np.random.default_rng(1)
         self._bids = [
             {area: msgspec.Raw(msgspec.json.encode(bids)) for area, bids in workload.bids(n).items()} for n in range(6)
         ]
         self._quarter, self._due = None, iter(())
 
-    def send(self, cycle, parts):
-        """Each area sends its demand at its own part of the period before this gate. The rest goes with the first."""
-        times = sorted(gate_of(cycle - 1, self._period_s) + part * self._period_s for part in parts)
+    def send(self, cycle, send_at):
+        """Send at this part of the period before the gate, or with None each demand at a random moment of it."""
+        areas = len(self._workload.network.areas)
+        parts = np.sort(self._rng.random(areas)) if send_at is None else np.full(areas, send_at)
+        times = gate_of(cycle - 1, self._period_s) + parts * self._period_s
         sleep_until(times[0])
         self._send_bids_and_limits(cycle)
         for due, (area, demand) in zip(times, next(self._demands).items(), strict=True):
@@ -101,9 +105,13 @@ class Arrivals:
         if self._good[cycle] == self._areas:
             self.whole_at[cycle] = seen.time
 
+    def delays_ms(self, cycles, period_s):
+        """From each gate to its last correction, and infinite unless all were `ok`."""
+        return [1000 * (self.whole_at.get(cycle, math.inf) - gate_of(cycle, period_s)) for cycle in cycles]
+
 
 class Run(NamedTuple):
-    """A delay runs from the gate to the last correction, and is infinite unless all were `ok`. `flaws` says why."""
+    """`flaws` counts the gates that were not `ok`, by reason."""
 
     delays_ms: list[float]
     flaws: dict[str, int]
@@ -112,9 +120,8 @@ class Run(NamedTuple):
 
 
 def run(gates, period_s, send_at, enough_ok=math.inf):
-    """With no `send_at`, every demand is sent at a random moment of the period."""
-    workload, rng, memory_mb = Workload(), np.random.default_rng(1), []
-    arrivals = Arrivals(areas := len(workload.network.areas))
+    workload, memory_mb = Workload(), []
+    arrivals = Arrivals(len(workload.network.areas))
     config = {"network": msgspec.to_builtins(workload.network), "cycle": {"period_s": period_s}, "recording": {}}
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -127,7 +134,7 @@ def run(gates, period_s, send_at, enough_ok=math.inf):
         senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
         first = cycle_at(time.time() + 3, period_s)
         while (cycle := cycle_at(time.time(), period_s)) < first + gates and len(arrivals.whole_at) < enough_ok:
-            senders.send(cycle + 1, rng.random(areas) if send_at is None else [send_at] * areas)
+            senders.send(cycle + 1, send_at)
             if cycle % 25 == 0:
                 memory_mb.append(process.memory_info().rss / 1e6)
             if cycle % 500 == 0:
@@ -138,7 +145,7 @@ def run(gates, period_s, send_at, enough_ok=math.inf):
             1000 * daemon.metric("aofd_cycle_duration_seconds_sum") / daemon.metric("aofd_cycle_duration_seconds_count")
         )
     cycles = range(first, min(cycle, first + gates))
-    delays_ms = [1000 * (arrivals.whole_at.get(one, math.inf) - gate_of(one, period_s)) for one in cycles]
+    delays_ms = arrivals.delays_ms(cycles, period_s)
     flaws = Counter(
         re.sub(r"[\d.]+ s", "time", arrivals.flaws.get(one, "not sent"))
         for one in cycles

@@ -14,7 +14,6 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -25,7 +24,7 @@ import psutil
 from daemon.cli.terminal import console, table
 from daemon.markets import MARKET_NAMES
 from optimiser.activation.gates import cycle_at, gate_of
-from tests.benchmarks.daemon import Senders
+from tests.benchmarks.daemon import Arrivals, Senders, sleep_until
 from tests.benchmarks.day_ahead_scale import write_folder
 from tests.benchmarks.mfrr_cases import large_case
 from tests.benchmarks.reserve_capacity_days import generate_day
@@ -82,38 +81,32 @@ def clear_for(daemon, names, seconds):
 def send_until(done, senders, period_s):
     while not done.is_set():
         cycle = cycle_at(time.time(), period_s)
-        time.sleep(max(0, gate_of(cycle, period_s) + 0.6 * period_s - time.time()))
-        senders.send(cycle + 1)
-        time.sleep(max(0, gate_of(cycle + 1, period_s) - time.time()))
+        senders.send(cycle + 1, 0.6)
+        sleep_until(gate_of(cycle + 1, period_s))
 
 
 def measure(folder, names, seconds, period_s):
     """The runs, the milliseconds from each gate to its last correction (infinite unless all were `ok`), and memory."""
-    workload, received, last_at, done = Workload(), Counter(), {}, threading.Event()
-    whole = len(workload.network.areas)
+    workload, done = Workload(), threading.Event()
+    arrivals = Arrivals(len(workload.network.areas))
     config = {
         "network": msgspec.to_builtins(workload.network),
         "cycle": {"period_s": period_s},
         "recording": {},
         "jobs": [{"name": name, "market": name, "input": name, "output": f"results/{name}"} for name in MARKET_NAMES],
     }
-
-    def note(seen):
-        received[seen.payload["cycle"]] += seen.payload["status"] == "ok" and "warning" not in seen.payload
-        last_at[seen.payload["cycle"]] = seen.time
-
     with (
         Broker(folder).start() as broker,
         DaemonProcess(
             folder, broker.port, config, environment={"AOFD_STATE_DIRECTORY": f"var/{broker.port}"}
         ) as daemon,
-        Probe(broker.port, ["correction/+"], on_message=note) as probe,
+        Probe(broker.port, ["correction/+"], on_message=arrivals.note) as probe,
     ):
         if not broker.is_mosquitto:
             sys.exit("this benchmark needs Mosquitto")
         senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
         threading.Thread(target=send_until, args=(done, senders, period_s), daemon=True).start()
-        wait_until(lambda: list(received.values()).count(whole) >= 3, "the cycle to warm up")
+        wait_until(lambda: len(arrivals.whole_at) >= 3, "the cycle to warm up")
         first, earlier = cycle_at(time.time(), period_s) + 1, len(daemon.events())
         runs = clear_for(daemon, names, seconds)
         cycles = range(first, cycle_at(time.time(), period_s) + 1)
@@ -123,8 +116,7 @@ def measure(folder, names, seconds, period_s):
         for event in daemon.events()[earlier:]:
             if event["event"] in ("gates_missed", "cycle_unsent", "fallback"):
                 print(event, file=sys.stderr)
-    delays_ms = [1000 * (last_at[n] - gate_of(n, period_s)) if received[n] == whole else math.inf for n in cycles]
-    return runs, delays_ms, memory_mb
+    return runs, arrivals.delays_ms(cycles, period_s), memory_mb
 
 
 def main():
