@@ -1,22 +1,20 @@
-"""The daemon on the standard workload, as a process of its own behind Mosquitto, with the recording on.
+"""The time from the gate to the last correction received, on the standard workload, with the recording on.
 
-python -m tests.benchmarks.daemon                                   both figures, in about seven minutes
-python -m tests.benchmarks.daemon --only memory --cycles 100000     about an hour
+python -m tests.benchmarks.daemon [--cycles N] [--period SECONDS] [--send-at PART]
 
-For the latency, each demand is sent at a random moment of the period, unless --send-at names one for all.
+Each demand is sent at a random moment of the period, unless --send-at names one for all.
 """
 
 import argparse
+import contextlib
 import itertools
 import math
-import re
-import statistics
+import queue
 import sys
 import tempfile
 import time
 from collections import Counter
 from pathlib import Path
-from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -26,10 +24,7 @@ from optimiser.activation.gates import cycle_at, gate_of, iso
 from tests.benchmarks.workload import CYCLES_IN_A_QUARTER, Workload
 from tests.daemon.harness import Broker, DaemonProcess, Probe
 
-LATENCY_TARGET_MS = 50
-MEMORY_TARGET_MB = 250
-FLAT_MB = 5
-"""The most by which the last quarter of a run may lie above the second."""
+TARGET_MS = 50
 
 
 def sleep_until(due):
@@ -58,6 +53,10 @@ class Senders:
         for due, (area, demand) in zip(times, next(self._demands).items(), strict=True):
             sleep_until(due)
             self._publish([(f"in/{area}/demand", demand)])
+
+    def send_now(self, cycle):
+        self._send_bids_and_limits(cycle)
+        self._publish((f"in/{area}/demand", demand) for area, demand in next(self._demands).items())
 
     def _send_bids_and_limits(self, cycle):
         quarter = cycle // CYCLES_IN_A_QUARTER
@@ -93,111 +92,71 @@ class Arrivals:
     """When each cycle had given every area an `ok` correction, and what was wrong with the other corrections."""
 
     def __init__(self, areas):
-        self._areas, self._good = areas, Counter()
+        self._areas, self._received = areas, Counter()
         self.whole_at, self.flaws = {}, {}
+        self.ended = queue.SimpleQueue()
+        """Each cycle whose corrections have all come, `ok` or not."""
 
     def note(self, seen):
         cycle = seen.payload["cycle"]
         if flaw := seen.payload.get("reason") or seen.payload.get("warning"):
             self.flaws[cycle] = flaw
-            return
-        self._good[cycle] += 1
-        if self._good[cycle] == self._areas:
-            self.whole_at[cycle] = seen.time
+        self._received[cycle] += 1
+        if self._received[cycle] == self._areas:
+            if cycle not in self.flaws:
+                self.whole_at[cycle] = seen.time
+            self.ended.put(cycle)
 
     def delays_ms(self, cycles, period_s):
         """From each gate to its last correction, and infinite unless all were `ok`."""
         return [1000 * (self.whole_at.get(cycle, math.inf) - gate_of(cycle, period_s)) for cycle in cycles]
 
 
-class Run(NamedTuple):
-    """`flaws` counts the gates that were not `ok`, by reason."""
-
-    delays_ms: list[float]
-    flaws: dict[str, int]
-    solving_ms: float
-    memory_mb: list[float]
-
-
-def run(gates, period_s, send_at, enough_ok=math.inf):
-    workload, memory_mb = Workload(), []
+@contextlib.contextmanager
+def standard_daemon(period_s, **options):
+    """A daemon process behind Mosquitto, with the senders of its inputs and the arrivals of its corrections."""
+    workload = Workload()
     arrivals = Arrivals(len(workload.network.areas))
     config = {"network": msgspec.to_builtins(workload.network), "cycle": {"period_s": period_s}, "recording": {}}
     with (
         tempfile.TemporaryDirectory() as folder,
         Broker(Path(folder)).start() as broker,
-        DaemonProcess(Path(folder), broker.port, config) as daemon,
+        DaemonProcess(Path(folder), broker.port, config, **options) as daemon,
         Probe(broker.port, ["correction/+"], on_message=arrivals.note) as probe,
     ):
         if not broker.is_mosquitto:
             sys.exit("this benchmark needs Mosquitto")
-        senders, process = Senders(probe, workload, period_s), psutil.Process(daemon.start().wait_ready().process.pid)
-        first = cycle_at(time.time() + 3, period_s)
-        while (cycle := cycle_at(time.time(), period_s)) < first + gates and len(arrivals.whole_at) < enough_ok:
-            senders.send(cycle + 1, send_at)
-            if cycle % 25 == 0:
-                memory_mb.append(process.memory_info().rss / 1e6)
-            if cycle % 500 == 0:
-                daemon.get("/metrics")
-            sleep_until(gate_of(cycle + 1, period_s))
+        senders = Senders(probe, workload, period_s)
+        yield daemon.start().wait_ready(), senders, arrivals
         assert daemon.metric("aofd_messages_rejected_total") == 0, daemon.events("message_rejected")[:1]
-        solving_ms = (
-            1000 * daemon.metric("aofd_cycle_duration_seconds_sum") / daemon.metric("aofd_cycle_duration_seconds_count")
-        )
-    cycles = range(first, min(cycle, first + gates))
-    delays_ms = arrivals.delays_ms(cycles, period_s)
-    flaws = Counter(
-        re.sub(r"[\d.]+ s", "time", arrivals.flaws.get(one, "not sent"))
-        for one in cycles
-        if one not in arrivals.whole_at
-    )
-    return Run(delays_ms, dict(flaws), solving_ms, memory_mb)
 
 
-def growth_mb(memory_mb):
-    """The median of the last quarter of the samples, less that of the second. The first is for warming up."""
-    quarters = np.array_split(memory_mb, 4)
-    return statistics.median(quarters[3]) - statistics.median(quarters[1])
-
-
-def latency(cycles, period_s, send_at):
-    before = psutil.cpu_times()
-    delays_ms, flaws, solving_ms, _ = run(cycles, period_s, send_at)
+def latency(count, period_s, send_at):
+    with standard_daemon(period_s) as (_, senders, arrivals):
+        first, before = cycle_at(time.time() + 3, period_s) + 2, psutil.cpu_times()
+        while (cycle := cycle_at(time.time(), period_s)) < first + count:
+            senders.send(cycle + 1, send_at)
+            sleep_until(gate_of(cycle + 1, period_s))
     user_s, system_s, stolen_s = (
         getattr(psutil.cpu_times(), part, 0) - getattr(before, part, 0) for part in ("user", "system", "steal")
     )
-    median, p99, worst = np.quantile(delays_ms, [0.5, 0.99, 1], method="higher")
-    print(f"Gate to last correction received, {cycles:,} cycles of {period_s} s; not ok: {flaws or 'none'}")
-    print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {LATENCY_TARGET_MS}), worst {worst:.1f} ms")
-    print(f"  mean time solving {solving_ms:.1f} ms")
+    cycles = range(first, first + count)
+    flaws = Counter(arrivals.flaws.get(cycle, "not sent") for cycle in cycles if cycle not in arrivals.whole_at)
+    median, p99, worst = np.quantile(arrivals.delays_ms(cycles, period_s), [0.5, 0.99, 1], method="higher")
+    print(f"Gate to last correction received, {count:,} cycles of {period_s:g} s; not ok: {dict(flaws) or 'none'}")
+    print(f"  median {median:.1f} ms, p99 {p99:.1f} ms (target {TARGET_MS}), worst {worst:.1f} ms")
     print(f"  the host withheld {stolen_s / (user_s + system_s + stolen_s):.0%} of the processor time asked for")
-    return p99 <= LATENCY_TARGET_MS
-
-
-def memory(cycles, period_s, send_at):
-    """Only cycles that are `ok` count. The run is given up after twice as many gates."""
-    delays_ms, flaws, _, memory_mb = run(2 * cycles, period_s, send_at, enough_ok=cycles + 4 / period_s)
-    solved = sum(map(math.isfinite, delays_ms))
-    print(f"Resident memory, {solved:,} cycles of {period_s} s; gates besides: {flaws or 'none'}")
-    print(f"  peak {max(memory_mb):.1f} MB (target {MEMORY_TARGET_MB}), growth {growth_mb(memory_mb):+.1f} MB")
-    print("  median of each tenth:", *(f"{statistics.median(part):.1f}" for part in np.array_split(memory_mb, 10)))
-    return max(memory_mb) < MEMORY_TARGET_MB and growth_mb(memory_mb) < FLAT_MB and solved >= cycles
+    return p99 <= TARGET_MS
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--only", choices=["latency", "memory"])
-    parser.add_argument("--cycles", type=int)
-    parser.add_argument("--period", type=float, help="seconds; a busy machine needs a longer one")
+    parser.add_argument("--cycles", type=int, default=300)
+    parser.add_argument("--period", type=float, default=4.0)
     parser.add_argument("--send-at", type=float, help="the part of the period at which all areas send together")
     options = parser.parse_args()
-    figures = {"latency": (latency, 300, 1.0, None), "memory": (memory, 2500, 0.03, 0.6)}
-    met = [
-        measure(options.cycles or cycles, options.period or period_s, options.send_at or send_at)
-        for name, (measure, cycles, period_s, send_at) in figures.items()
-        if options.only in (None, name)
-    ]
-    print("Every target is met." if all(met) else "A target is missed.")
+    met = latency(options.cycles, options.period, options.send_at)
+    print("The target is met." if met else "The target is missed.")
 
 
 if __name__ == "__main__":

@@ -20,7 +20,7 @@ from pathlib import Path
 
 import psutil
 
-from tests.benchmarks.daemon import FLAT_MB, growth_mb
+from tests.benchmarks.memory import FLAT_MB, growth_mb
 from tests.daemon import faulty, scenario
 from tests.daemon.harness import Broker, DaemonProcess, Probe, iso, unix
 from tests.support import aofd
