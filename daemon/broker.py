@@ -90,7 +90,7 @@ class Client(aiomqtt.Client):
 
     def send_together(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Queue messages as one write, so that a crash or a freeze cannot fall between them."""
-        packets = b"".join(_publish_packet(topic.encode(), payload) for topic, payload in messages)
+        packets = b"".join(publish_packet(topic.encode(), payload) for topic, payload in messages)
         self._client._packet_queue(_PUBLISH, packets, 0, 0, MQTTMessageInfo(0))
 
     def flush(self) -> bool:
@@ -212,7 +212,7 @@ class Client(aiomqtt.Client):
         self._loop.call_soon_threadsafe(add_writer)
 
 
-def _publish_packet(topic: bytes, payload: bytes) -> bytes:
+def publish_packet(topic: bytes, payload: bytes) -> bytes:
     """MQTT 3.1.1, section 3.3: PUBLISH at QoS 0, not retained. Its length is written seven bits to a byte."""
     header, length = bytearray([_PUBLISH]), 2 + len(topic) + len(payload)
     while length >= 0x80:

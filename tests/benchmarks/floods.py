@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from optimiser.activation.gates import first_cycle_from, gate_of
 from tests.daemon import scenario
 from tests.daemon.harness import Broker, DaemonProcess, Probe, unix
 
@@ -33,9 +34,9 @@ def floods():
 
 def delays_ms(probe, topic, payload, cycles, period_s):
     """From each gate to A's correction. It is infinite where that is not the known one, or does not come."""
-    first = math.ceil(time.time() / period_s) + 1
+    first = first_cycle_from(time.time(), period_s) + 1
     with scenario.flood(probe, topic, payload) if topic else contextlib.nullcontext():
-        time.sleep((first + cycles) * period_s - time.time())
+        time.sleep(gate_of(first + cycles, period_s) - time.time())
     right = {
         seen.payload["cycle"]: 1000 * (seen.time - unix(seen.payload["time"]))
         for seen in list(probe.seen)

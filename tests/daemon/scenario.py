@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 
+from daemon.broker import publish_packet
 from tests.daemon.harness import HOST, PREFIX, unix
 
 PERIOD_S = 0.2
@@ -91,16 +92,10 @@ class Demands(threading.Thread):
 @contextlib.contextmanager
 def flood(probe, topic, payload):
     """Another process sends one message over and over, up to 100,000 times or 50 MB a second."""
-    name = f"{PREFIX}/{topic}".encode()
-    body = len(name).to_bytes(2) + name + payload
-    length = bytes(
-        len(body) >> bit & 0x7F | 0x80 * (len(body) >> bit > 0x7F) for bit in range(0, len(body).bit_length(), 7)
-    )
-    with subprocess.Popen(
-        [sys.executable, "-c", _FLOOD, HOST, str(probe.client.port)], stdin=subprocess.PIPE
-    ) as sender:
+    command = [sys.executable, "-c", _FLOOD, HOST, str(probe.client.port)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as sender:
         try:
-            sender.stdin.write(b"\x30" + length + body)
+            sender.stdin.write(publish_packet(f"{PREFIX}/{topic}".encode(), payload))
             sender.stdin.close()
             yield
         finally:
