@@ -22,6 +22,7 @@ KINDS: dict[str, Effect] = {
     "config_differs": "unready",
     "corrections_unheard": "unready",
     "election_unheard": "unready",
+    "prices_unheard": "warning",
     "subscription_refused": "warning",
     "retained_backlog": "warning",
     "lasting_cap": "warning",

@@ -8,9 +8,8 @@ from typing import Any
 import msgspec
 
 from daemon.jobs.records import JobMessage
-from daemon.markets import pretty_json
 from optimiser.activation.intake import messages
-from optimiser.files.writing import write_atomically
+from optimiser.files.writing import pretty_json, write_atomically
 from optimiser.ledger.bookings import Bookings
 
 PAYLOADS: dict[str, type[msgspec.Struct]] = {

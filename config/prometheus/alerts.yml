@@ -204,6 +204,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} does not hear its own corrections, so controllers may get none."
 
+      - alert: AofdPricesUnheard
+        expr: aofd_condition{condition="prices_unheard"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} does not hear its own prices, so the areas may get none."
+
       - alert: AofdElectionUnheard
         expr: aofd_condition{condition="election_unheard"} == 1
         labels: {severity: critical}
@@ -254,7 +260,7 @@ groups:
         expr: aofd_condition{condition="unit_suspect"} == 1
         labels: {severity: warning}
         annotations:
-          summary: "A value for {{ $labels.subject }} has grown as if it were sent in kW."
+          summary: "A value for {{ $labels.subject }} is so large that it may have been sent in kW."
 
       - alert: AofdRemovedByReload
         expr: aofd_condition{condition="removed_by_reload"} == 1

@@ -7,9 +7,12 @@ import click
 
 from daemon.config import Config, read_config
 from daemon.jobs.settings import awaited
-from daemon.mqtt.client import Credentials
+from daemon.mqtt.credentials import Credentials
+from daemon.storage.changes import swapped_borders
+from daemon.storage.database import UNREADABLE, read_copy
+from daemon.storage.folders import names_and_folders
 from daemon.terminal import console, printable, table
-from daemon.web.access import read_token
+from daemon.web.access import is_loopback, read_token
 from optimiser.errors import InputError
 from optimiser.ledger.bookings import STEP_NAMES
 
@@ -17,7 +20,10 @@ from optimiser.ledger.bookings import STEP_NAMES
 @click.command()
 @click.argument("config", type=click.Path(path_type=Path))
 def command(config: Path) -> None:
-    """Check the TOML file CONFIG, the environment's overrides, and the secrets and certificates it names."""
+    """Check the TOML file CONFIG, the environment's overrides, and the secrets and certificates it names.
+
+    It also warns if a border's ends are swapped against the saved state.
+    """
     checked = read_config(config)
     try:
         Credentials(checked.mqtt)
@@ -53,16 +59,30 @@ def _summary(config: Config) -> Iterator[tuple[str, str]]:
 
 def _warnings(config: Config) -> Iterator[str]:
     """What is allowed, but seldom meant."""
-    local = ("127.0.0.1", "::1", "localhost")
-    if config.mqtt.host not in local and not config.mqtt.tls:
+    if not is_loopback(config.mqtt.host) and not config.mqtt.tls:
         yield "mqtt.tls: is off, so inputs, corrections and any password cross the network in the clear"
-    if config.http.host not in local:
+    if not is_loopback(config.http.host):
         yield "http.host: is not loopback, so anyone who reaches it can read the metrics and the live page"
     if config.cycle.demand_stale_after_s < config.cycle.period_s:
         yield "cycle.demand_stale_after_s: is under a period, so a demand sent once a cycle may be stale at the gate"
     if unbounded := [area.id for area in config.network.areas if area.max_demand_mw is None]:
         yield f"network.areas: no max_demand_mw for {', '.join(unbounded)}, so a meter's spike there would be served"
     yield from _coupling_warnings(config)
+    yield from _state_warnings(config)
+
+
+def _state_warnings(config: Config) -> Iterator[str]:
+    """What a reload or a start on this machine would refuse, by the state that its instances have saved."""
+    for name, folder in names_and_folders(config):
+        try:
+            if not folder.exists():
+                return
+            ends = read_copy(folder).ends
+        except UNREADABLE as error:
+            yield f"state: {folder} cannot be read, so swapped borders would not show here: {error}"
+            return
+        for fault in swapped_borders(ends, config.network).values():
+            yield f"{name} would refuse this file: {fault}"
 
 
 def _coupling_warnings(config: Config) -> Iterator[str]:

@@ -7,11 +7,10 @@ import click
 
 from daemon.cli.log_options import FILE, logs_argument, skip_option, time_of, warn
 from daemon.cli.what_if_options import Question, what_if_options
-from daemon.markets import pretty_json
 from daemon.terminal import console, printable, table
 from optimiser.activation.intake.gates import iso
 from optimiser.errors import refuse
-from optimiser.files.writing import write_atomically
+from optimiser.files.writing import pretty_json, write_atomically
 from replay.explaining.finding import find_cycle
 from replay.explaining.telling import tell
 from replay.logs.log import Log

@@ -15,9 +15,9 @@ from daemon.cli.against_options import RememberingCommand, explain_flags, shift_
 from daemon.cli.log_options import FILE, logs_argument, skip_option, time_of, warning
 from daemon.cli.stopping import unwinding_on_sigterm
 from daemon.cli.what_if_options import Question, what_if_options
-from daemon.markets import pretty_json
 from daemon.terminal import console, printable, table
 from optimiser.errors import refuse
+from optimiser.files.writing import pretty_json
 from replay import Summary, run
 from replay.logs.log import Log
 from replay.reporting import against, tables

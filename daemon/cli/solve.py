@@ -10,13 +10,13 @@ import msgspec
 from rich.console import RenderableType
 
 from daemon.cli.dialect import dialect_options
-from daemon.markets import pretty_json
 from daemon.terminal import console, printable, table
 from optimiser.activation import Case, CycleResult, Snapshot, Solver, read_case
 from optimiser.activation.elastic import served_past_threshold
 from optimiser.activation.reading import read_bids, read_cases
 from optimiser.activation.result import PRICE_REASONS, AreaResult
 from optimiser.files.dialect import Dialect
+from optimiser.files.writing import pretty_json
 
 
 @click.command()

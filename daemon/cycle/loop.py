@@ -147,10 +147,10 @@ class Cycles:
 
         if not self.link.send(urgent, in_time):
             return False
-        self.hearing.expect(topic for topic, _ in urgent)
         self.metrics.publish_delay.observe(max(0.0, self.clock.now() - inputs.gate))
         self.peers.flows = last_flows(message, network)
         self.link.send(rest := list(encoded))
+        self.hearing.expect(topic for topic, _ in (*urgent, *rest) if topic != "cycle")
         if message.status == "ok" and not self.hearing.nothing_arrives:
             self.metrics.last_good_cycle.set(inputs.gate)
         if self.recorder is not None:

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 
-from daemon.markets import pretty_json
 from optimiser.activation.network import Border
-from optimiser.files.writing import csv_bytes
+from optimiser.files.writing import csv_bytes, pretty_json
 from replay.simulation.made_up import dice
 
 _RESERVE_MW, _CROSSING_MW = 100, 60

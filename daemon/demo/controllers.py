@@ -10,7 +10,8 @@ import msgspec
 import structlog
 
 from daemon.config import Config
-from daemon.mqtt.client import Client, Credentials, new_client
+from daemon.mqtt.client import Client, new_client
+from daemon.mqtt.credentials import Credentials
 from optimiser.activation.intake.gates import cycle_at, gate_of
 from optimiser.activation.intake.messages import CorrectionMessage
 from replay.simulation.area import SimulatedArea

@@ -18,8 +18,9 @@ from daemon.jobs.delivery import Delivery
 from daemon.jobs.records import Run, RunFile
 from daemon.jobs.settings import DAY_AHEAD_KEYS, JobSettings
 from daemon.jobs.workers import Worker
-from daemon.markets import Market, Summary, load_market, pretty_json
+from daemon.markets import Market, Summary, load_market
 from optimiser.errors import Fault, InputError, SolveError, warning_with
+from optimiser.files.writing import pretty_json
 from optimiser.release import RELEASE
 
 log = structlog.get_logger()

@@ -9,9 +9,9 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from daemon.markets import Summary, pretty_json
+from daemon.markets import Summary
 from optimiser.errors import Fault, InputError
-from optimiser.files.writing import write_atomically
+from optimiser.files.writing import pretty_json, write_atomically
 
 FORMAT = 1
 

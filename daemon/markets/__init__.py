@@ -7,9 +7,8 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Concatenate, Generic, TypeVar
 
-import msgspec
-
 from optimiser.control import Control
+from optimiser.files.writing import pretty_json
 
 Case = TypeVar("Case")
 Result = TypeVar("Result")
@@ -42,10 +41,6 @@ class Market(Generic[Case, Result]):
 
     def result_files(self, case: Case, result: Result) -> dict[str, bytes]:
         return {"result.json": pretty_json(result)} | self.files(case, result)
-
-
-def pretty_json(result: object) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(result)) + b"\n"
 
 
 def load_market(name: str) -> Market[Any, Any]:

@@ -18,8 +18,9 @@ import structlog
 from daemon.allowance import BYTES_PER_MESSAGE, Allowance
 from daemon.clock import Clock
 from daemon.conditions import Conditions
-from daemon.mqtt.client import Client, Credentials
+from daemon.mqtt.client import Client
 from daemon.mqtt.connections import PING_EVERY_S, Connections
+from daemon.mqtt.credentials import Credentials
 
 log = structlog.get_logger()
 

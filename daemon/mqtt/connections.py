@@ -7,7 +7,8 @@ from collections.abc import AsyncIterator, Callable
 import aiomqtt
 
 from daemon.config import MqttSettings
-from daemon.mqtt.client import Client, Credentials, new_client
+from daemon.mqtt.client import Client, new_client
+from daemon.mqtt.credentials import Credentials
 
 Receiver = Callable[[str, bytes, bool], None]
 """Takes a topic without the prefix, a payload, and whether the broker had it stored."""

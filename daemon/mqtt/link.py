@@ -17,13 +17,14 @@ from daemon.clock import Clock
 from daemon.config import MqttSettings
 from daemon.metrics import Metrics
 from daemon.mqtt.areas import AreaReaders, Inputs
-from daemon.mqtt.client import Client, Credentials
+from daemon.mqtt.client import Client
 from daemon.mqtt.connections import PING_EVERY_S, Connections, Receiver
+from daemon.mqtt.credentials import Credentials
 from optimiser.errors import InputError
 
 log = structlog.get_logger()
 
-CORRECTIONS = "correction/+"
+CORRECTIONS, PRICES = "correction/+", "cbmp/+"
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 0.1, 4.0
 
@@ -35,7 +36,7 @@ class Listener:
     inputs: Inputs
     peer_topics: Iterable[str]
     on_output: Receiver
-    """Gets what any daemon, this one too, sends on the `peer_topics` and as corrections."""
+    """Gets what any daemon, this one too, sends on the `peer_topics` and as corrections and prices."""
     on_connection: Callable[[], None]
     """Called when `connected` changes."""
     will: Callable[[], tuple[str, bytes]]
@@ -184,9 +185,11 @@ class Link:
             await output.lost(asked + PING_EVERY_S - self._clock.monotonic())
 
     async def _subscribe(self, output: Client, peer_topics: Iterable[str]) -> None:
-        """Subscribe, and wait for the retained messages. Corrections can be sent though we may not hear them."""
-        refused = await self._connections.subscribe(output, *peer_topics, self._under + CORRECTIONS)
-        if needed := [topic for topic in refused if topic != self._full(CORRECTIONS)]:
+        """Subscribe, and wait for the retained messages. Results can be sent though we may not hear them."""
+        refused = await self._connections.subscribe(
+            output, *peer_topics, self._under + CORRECTIONS, self._under + PRICES
+        )
+        if needed := [topic for topic in refused if topic not in (self._full(CORRECTIONS), self._full(PRICES))]:
             cause = f"the broker refuses a subscription to {', '.join(needed)}"
             self._metrics.conditions.set("election_unheard", f"This instance cannot hear the others: {cause}.")
             raise aiomqtt.MqttError(cause)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import msgspec
 
 from daemon.conditions import Conditions
-from daemon.mqtt.link import CORRECTIONS, Link
+from daemon.mqtt.link import CORRECTIONS, PRICES, Link
 from daemon.standby.election import Election
 from optimiser.wording import listed
 
@@ -33,7 +33,7 @@ class Hearing:
             self._heard.add(topic)
 
     def expect(self, topics: Iterable[str]) -> None:
-        """These have been sent in this cycle."""
+        """These corrections, setpoints and prices have been sent in this cycle."""
         self._sent = [*topics, "cycle", "term"] if self._election.contested else [*topics]
 
     def cycle_ended(self) -> None:
@@ -61,11 +61,14 @@ class Hearing:
 
         lost = [topic for topic, cycles in self._unheard.items() if cycles >= UNHEARD_CYCLES]
         outputs = [topic for topic in lost if topic.startswith(("correction/", "hvdc/"))]
-        election = [topic for topic in lost if topic not in outputs]
+        prices = [topic for topic in lost if topic.startswith("cbmp/")]
+        election = [topic for topic in lost if topic not in (*outputs, *prices)]
         self.nothing_arrives = bool(outputs) and {one for one in expected if one.startswith("correction/")} <= {*lost}
-        if outputs:
-            self._link.subscribe_again(CORRECTIONS)
+        for unheard, topics in ((outputs, CORRECTIONS), (prices, PRICES)):
+            if unheard:
+                self._link.subscribe_again(topics)
         self._conditions.set("corrections_unheard", _sentence(outputs, "controllers may be getting nothing"))
+        self._conditions.set("prices_unheard", _sentence(prices, "the areas may be getting no prices"))
         self._conditions.set("election_unheard", _sentence(election, "two instances may be active"))
 
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from msgspec import structs
 
 from daemon.config import Config
-from daemon.storage.state import Saved
+from daemon.storage.database import Saved
 from optimiser.activation.case import Atc
 from optimiser.activation.intake.gates import LastFlows
 from optimiser.activation.intake.state import Held

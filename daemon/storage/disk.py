@@ -12,7 +12,8 @@ from daemon.conditions import NOTICE_S
 from daemon.config import Config
 from daemon.metrics import Metrics
 from daemon.storage.changes import swapped_borders, with_ends, without_directions
-from daemon.storage.state import Saved, Store
+from daemon.storage.database import Saved
+from daemon.storage.state import Store
 from optimiser.errors import refuse
 
 log = structlog.get_logger()

@@ -1,52 +1,21 @@
-"""What an instance keeps on disk: its name, and what it must remember across a restart.
-
-Each instance locks a folder of its own under the state directory, so two daemons started from one configuration
-get two names and two folders. The state is an SQLite file with one table of JSON values:
-
-    daemon                  `Saved`, with the participation and the caps of its intake
-    bids/<area>             the digests of the area's lists, oldest first
-    bids/<area>/<digest>    one list
-    ledger                  the NTCs and the bookings, if there are any
-"""
+"""Keeping an instance's state on disk while it runs, whatever befalls the disk."""
 
 import contextlib
-import hashlib
-import itertools
 import os
 import secrets
-import socket
 import sqlite3
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from urllib.parse import quote
-
-import msgspec
-from msgspec import UNSET, Struct, UnsetType, structs
 
 from daemon.config import Config
-from daemon.markets import pretty_json
-from optimiser.activation.intake.gates import LastFlows
-from optimiser.activation.intake.state import BidList, IntakeState, LedgerState, decode_part, encode_state, lasting
+from daemon.storage.database import FILES, UNREADABLE, Database, LaterFormatError, Saved
+from daemon.storage.folders import instance_name, locked, names_and_folders
 from optimiser.activation.snapshot import Snapshot
-from optimiser.errors import Fault, InputError
-from optimiser.files.writing import is_same_file, write_atomically
+from optimiser.errors import InputError
+from optimiser.files.writing import is_same_file, pretty_json, write_atomically
 
-FORMAT = 1
 KEPT_CASES = 100
-
-
-class Saved(Struct, frozen=True):
-    """Of the intake, only what is `lasting` is kept: the rest may have changed while the daemon was away."""
-
-    term: int = 0
-    last_gate: float = 0.0
-    flows: LastFlows = LastFlows()
-    intake: IntakeState = msgspec.field(default_factory=IntakeState)
-    ends: dict[str, tuple[str, str]] = {}
-    """The `from` and `to` of every border that has been configured. Release 0.1.0 did not save them."""
-    origin: str = ""
-    """The folder and the broker that it was saved for."""
 
 
 class Store:
@@ -65,20 +34,17 @@ class Store:
     ) -> None:
         self._idle, self._on_failure, self._on_remade = idle, on_failure, on_remade
         self._opened: dict[Path, os.stat_result] = {}
-        self.instance = _name(config)
+        self.instance = instance_name(config)
         self.folder: Path | None = None
         self._lock: sqlite3.Connection | None = None
-        self._database: sqlite3.Connection | None = None
-        self._written: dict[str, tuple[BidList, ...]] | None = None
-        self._written_ledger: LedgerState | UnsetType = UNSET
+        self._database: Database | None = None
         self._changed = threading.Condition()
         self._writing = False
         self._state: Saved | None = None
         self._case: tuple[int, Snapshot, str] | None = None
         self._closing = False
         self._thread = threading.Thread(target=self._run, name="state", daemon=True)
-        if config.state is not None:
-            self._claim(Path(config.state.directory), config.mqtt.prefix)
+        self._claim(config)
 
     def load(self) -> Saved:
         """Read the state and start writing. A damaged file is set aside; one from a later release is refused."""
@@ -86,10 +52,10 @@ class Store:
         if self.folder is None:
             return saved
         try:
-            saved = self._read(self._open(self.folder))
-        except (sqlite3.Error, OSError, msgspec.DecodeError, KeyError, InputError) as error:
+            saved = self._open(self.folder).read()
+        except UNREADABLE as error:
             self._disconnect()
-            if isinstance(error, _LaterFormatError):
+            if isinstance(error, LaterFormatError):
                 raise
             self._on_failure(error)
             if not isinstance(error, sqlite3.OperationalError | OSError):
@@ -99,12 +65,12 @@ class Store:
 
     def left_behind(self) -> list[Path]:
         """Before a first `load`: state of other names, as after a move of the directory or a new host name."""
-        if self.folder is None or (self.folder / "state.sqlite").exists():
+        if self.folder is None or (self.folder / FILES[0]).exists():
             return []
         found = []
-        for path in sorted(self.folder.parent.glob("*/state.sqlite")):
+        for path in sorted(self.folder.parent.glob(f"*/{FILES[0]}")):
             with contextlib.suppress(sqlite3.Error, OSError):
-                _locked(path.parent).close()
+                locked(path.parent).close()
                 found.append(path.parent)
         return found
 
@@ -137,11 +103,9 @@ class Store:
         if self._lock is not None and not self._thread.is_alive():
             self._lock.close()
 
-    def _claim(self, directory: Path, prefix: str) -> None:
-        """Take the first name whose folder no running daemon holds. SQLite's locks are the portable ones."""
-        for number in itertools.count(1):
-            name = self.instance if number == 1 else f"{self.instance[:58]}-{number}"
-            folder = directory / f"{quote(name, safe='')[:100]}.{_hash(f'{prefix}/{name}')}"
+    def _claim(self, config: Config) -> None:
+        """Take the first name whose folder no running daemon holds."""
+        for name, folder in names_and_folders(config):
             try:
                 self._take_lock(folder)
             except (sqlite3.Error, OSError) as error:
@@ -155,7 +119,7 @@ class Store:
             return
 
     def _take_lock(self, folder: Path) -> None:
-        self._lock = _locked(folder)
+        self._lock = locked(folder)
         self._opened[folder / "lock"] = (folder / "lock").stat()
 
     def _remake_if_gone(self, folder: Path) -> None:
@@ -163,7 +127,7 @@ class Store:
         if gone := [path for path, opened in self._opened.items() if not is_same_file(path, opened)]:
             self._on_failure(FileNotFoundError(f"{gone[0]} was deleted or replaced, and is being made again"))
             self._disconnect()
-            self._written = None
+            self._database = None
             if folder / "lock" in gone and self._lock is not None:
                 self._lock.close()
                 self._lock = None
@@ -172,45 +136,22 @@ class Store:
             self._take_lock(folder)
             self._on_remade()
 
-    def _open(self, folder: Path) -> sqlite3.Connection:
+    def _open(self, folder: Path) -> Database:
         if self._database is None:
-            path = folder / "state.sqlite"
-            self._database = sqlite3.connect(path, check_same_thread=False)
-            if (found := self._database.execute("PRAGMA user_version").fetchone()[0]) > FORMAT:
-                cause = f"has format {found}, and this release reads up to {FORMAT}"
-                raise _LaterFormatError(Fault(str(path), cause, "run the later release, or remove the file"))
-            self._database.executescript(f"""
-                PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;
-                CREATE TABLE IF NOT EXISTS state (key TEXT PRIMARY KEY, value BLOB NOT NULL);
-                PRAGMA user_version = {FORMAT};
-            """)
-            self._opened |= {file: file.stat() for file in (path, folder / "state.sqlite-wal") if file.exists()}
+            self._database = Database(folder, lambda: self._idle.wait(1))
+        if folder / FILES[0] not in self._opened:
+            self._database.connect()
+            self._opened |= {path: path.stat() for name in FILES if (path := folder / name).exists()}
         return self._database
 
-    def _read(self, database: sqlite3.Connection) -> Saved:
-        def value(key: str) -> bytes:
-            return bytes(dict(database.execute("SELECT key, CAST(value AS BLOB) FROM state WHERE key = ?", [key]))[key])
-
-        keys = [key for (key,) in database.execute("SELECT key FROM state")]
-        saved = decode_part(value("daemon"), Saved) if keys else Saved()
-        bids = {}
-        for key in keys:
-            if key.count("/") == 1:
-                digests = msgspec.json.decode(value(key), type=list[str])
-                bids[key.removeprefix("bids/")] = tuple(decode_part(value(f"{key}/{one}"), BidList) for one in digests)
-        ledger = decode_part(value("ledger"), LedgerState) if "ledger" in keys else UNSET
-        self._written, self._written_ledger = bids, ledger
-        return structs.replace(saved, intake=structs.replace(lasting(saved.intake), bids=bids, ledger=ledger))
-
     def _set_aside(self, folder: Path) -> None:
-        for ending in ("", "-wal"):
+        for name in FILES:
             with contextlib.suppress(OSError):
-                (folder / f"state.sqlite{ending}").replace(folder / f"damaged.sqlite{ending}")
+                (folder / name).replace(folder / name.replace("state", "damaged"))
 
     def _disconnect(self) -> None:
         if self._database is not None:
             self._database.close()
-            self._database = None
         self._opened = {path: opened for path, opened in self._opened.items() if path.name == "lock"}
 
     def _run(self) -> None:
@@ -232,40 +173,11 @@ class Store:
             try:
                 if state is not None:
                     self._remake_if_gone(self.folder)
-                    self._write(self._open(self.folder), state)
+                    self._open(self.folder).write(state)
             except (sqlite3.Error, OSError, InputError) as error:
                 self._disconnect()
                 self._on_failure(error)
         self._disconnect()
-
-    def _write(self, database: sqlite3.Connection, state: Saved) -> None:
-        """One transaction, which touches only the lists that have changed, and the ledger if it has."""
-        bids, written, ledger = state.intake.bids, self._written or {}, state.intake.ledger
-        rest = structs.replace(state, intake=structs.replace(lasting(state.intake), bids={}, ledger=UNSET))
-        with database:
-            if self._written is None:
-                database.execute("DELETE FROM state")
-            database.execute("REPLACE INTO state VALUES ('daemon', ?)", [msgspec.json.encode(rest)])
-            if ledger is not self._written_ledger or self._written is None:
-                database.execute("DELETE FROM state WHERE key = 'ledger'")
-                if ledger is not UNSET:
-                    self._idle.wait(1)
-                    database.execute("INSERT INTO state VALUES ('ledger', ?)", [msgspec.json.encode(ledger)])
-            for area in bids.keys() | written.keys():
-                if bids.get(area) is not written.get(area):
-                    self._write_lists(database, f"bids/{area}", written.get(area, ()), bids.get(area, ()))
-        self._written, self._written_ledger = bids, ledger
-
-    def _write_lists(
-        self, database: sqlite3.Connection, key: str, before: tuple[BidList, ...], after: tuple[BidList, ...]
-    ) -> None:
-        gone = {held.digest: held for held in before}
-        for held in after:
-            if gone.pop(held.digest, None) is not held:
-                self._idle.wait(1)
-                database.execute("REPLACE INTO state VALUES (?, ?)", [f"{key}/{held.digest}", encode_state(held)])
-        database.executemany("DELETE FROM state WHERE key = ?", ([f"{key}/{digest}"] for digest in gone))
-        database.execute("REPLACE INTO state VALUES (?, ?)", [key, msgspec.json.encode([one.digest for one in after])])
 
     def _write_case(self, folder: Path, cycle: int, snapshot: Snapshot, about: str) -> None:
         """The first cases of a long failure say most, so when there are too many it is the middle one that goes."""
@@ -276,34 +188,5 @@ class Store:
             cases[KEPT_CASES // 2].unlink()
 
 
-class _LaterFormatError(InputError):
-    pass
-
-
-def _locked(folder: Path) -> sqlite3.Connection:
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = sqlite3.connect(folder / "lock", timeout=0, isolation_level=None, check_same_thread=False)
-    try:
-        lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
-    except sqlite3.Error:
-        lock.close()
-        raise
-    return lock
-
-
 def _case_path(folder: Path, cycle: int) -> Path:
     return folder / "cases" / f"cycle-{cycle}.json"
-
-
-def _name(config: Config) -> str:
-    """Unless it is configured: the host, and a mark of the state directory, since a host may run several."""
-    if config.mqtt.instance is not None:
-        return config.mqtt.instance
-    host = "".join(c for c in socket.gethostname().partition(".")[0] if c.isalnum() or c == "-")[:40] or "aofd"
-    return (
-        f"{host}-{secrets.token_hex(3) if config.state is None else _hash(str(Path(config.state.directory).resolve()))}"
-    )
-
-
-def _hash(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]

@@ -1,4 +1,4 @@
-"""What an operator should know of the senders: caps, clocks that are off, and demands that cannot be trusted."""
+"""What an operator should know of the senders: caps, clocks that are off, and values that cannot be trusted."""
 
 from collections.abc import Iterator
 
@@ -6,6 +6,7 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from daemon.conditions import Conditions
+from daemon.watch.units import unit_suspects
 from optimiser.activation.intake.core import Intake
 from optimiser.activation.intake.demands import INVALID
 from optimiser.activation.intake.messages import GateInputs
@@ -29,6 +30,7 @@ class InputWatch(Collector):
         report("clock_offset", dict(self._clocks_off()))
         report("lasting_cap", dict(_caps(inputs)))
         report("implausible_demand", dict(self._spikes(inputs.gate)))
+        report("unit_suspect", unit_suspects(inputs.snapshot))
         disowned = (area for area, reason in inputs.excluded.items() if reason == INVALID)
         report(
             "invalid_demand",

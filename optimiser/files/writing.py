@@ -10,9 +10,15 @@ from datetime import datetime
 from pathlib import Path
 from typing import BinaryIO
 
+import msgspec
+
 from optimiser.files.values.times import format_time
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
+
+
+def pretty_json(content: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(content)) + b"\n"
 
 
 def write_atomically(path: Path, content: bytes) -> None:

@@ -4,7 +4,7 @@ from click.testing import CliRunner
 
 from daemon.cli import check
 from daemon.config import VARIABLES, TlsSettings, read_config
-from daemon.mqtt.client import Credentials
+from daemon.mqtt.credentials import Credentials
 from daemon.schemas import schema_files
 from optimiser.activation.network import Network
 from optimiser.errors import InputError

@@ -131,6 +131,7 @@ def test_swapped_ends_are_refused_at_a_reload_and_at_a_restart_without_the_flag(
     probe.send("in/A/atc/A-B", {"forward_mw": 7, "backward_mw": 30, "time": iso(time.time())}, retain=True)
     reload(daemon, SWAPPED)
     assert "'A-B' ran from A to B" in shown(daemon, "old_config_running")
+    assert "'A-B' ran from A to B" in aofd("check", daemon.path).stderr
     scenario.settled(probe)
     assert daemon.stop() == 0
 
@@ -170,6 +171,15 @@ def test_outputs_that_the_access_list_denies_make_the_daemon_not_ready(settle, b
         broker.deny(denied)
         assert f"on {named}," in shown(daemon, kind)
         assert daemon.get("/readyz")[0] == 503
+
+
+def test_prices_that_the_access_list_denies_are_a_warning(settle, broker):
+    daemon = settle(CONFIG)
+    broker.deny("cbmp/+")
+    assert "on cbmp/A, " in shown(daemon, "prices_unheard")
+    assert daemon.get("/readyz")[0] == 200
+    broker.deny()
+    ended(daemon, "prices_unheard")
 
 
 @pytest.mark.parametrize("broker", [RefusingBroker], indirect=True)

@@ -12,11 +12,11 @@ import click
 from rich.console import RenderableType
 from rich.text import Text
 
-from daemon.markets import Case, Market, Result, pretty_json
+from daemon.markets import Case, Market, Result
 from daemon.terminal import console
 from optimiser.control import Control, Progress
 from optimiser.errors import SolveError
-from optimiser.files.writing import replacing, write_atomically
+from optimiser.files.writing import pretty_json, replacing, write_atomically
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

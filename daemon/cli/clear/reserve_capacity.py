@@ -10,12 +10,11 @@ from rich.text import Text
 
 from daemon.cli.clear.common import clearing_options, deliver, watch
 from daemon.cli.dialect import dialect_options
-from daemon.markets import pretty_json
 from daemon.markets.reserve_capacity import MARKET, SOLUTION_FILES, tables
 from daemon.markets.reserve_capacity.errors import ERROR_FILE, report_timeout
 from daemon.terminal import console, printable, table
 from optimiser.files.dialect import Dialect
-from optimiser.files.writing import write_atomically
+from optimiser.files.writing import pretty_json, write_atomically
 from optimiser.reserve_capacity import Case, Result, read_case
 
 

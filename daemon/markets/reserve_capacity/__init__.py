@@ -2,10 +2,10 @@
 
 from msgspec.structs import astuple
 
-from daemon.markets import Market, Summary, pretty_json
+from daemon.markets import Market, Summary
 from daemon.markets.reserve_capacity.errors import ERROR_FILE, report_error, report_timeout
 from daemon.markets.reserve_capacity.page import render_page
-from optimiser.files.writing import csv_bytes
+from optimiser.files.writing import csv_bytes, pretty_json
 from optimiser.reserve_capacity import Case, Result, clear, failed, read_case
 
 SOLUTION_FILES = ("zones.csv", "reservations.csv", "bids.csv", "report.html")

@@ -80,7 +80,7 @@ class Site:
 
 
 def ledger(daemon):
-    return daemon._intake.ledger
+    return daemon._parts.intake.ledger
 
 
 def conditions(daemon):
@@ -204,8 +204,8 @@ async def test_bookings_expire_and_leave_nothing_on_the_broker(opened, probe):
 async def test_a_standby_tells_the_active_instance_of_bookings_that_it_lacks(opened, probe):
     async with opened() as site:
         one, two = await site.start(), await site.start("two")
-        two._desk.book(Booking("day_ahead", Source("day-ahead", "today"), Clock().now(), 3600, 1, {}))
-        one._desk.announce()
+        two._parts.desk.book(Booking("day_ahead", Source("day-ahead", "today"), Clock().now(), 3600, 1, {}))
+        one._parts.desk.announce()
         await until(lambda: ledger(one).book.bookings)
         assert ledger(one).book == ledger(two).book
 

@@ -403,6 +403,19 @@ tests:
             exp_annotations: {summary: "a does not hear its own corrections, so controllers may get none."}
       - {alertname: AofdCorrectionsUnheard, eval_time: 135s}
 
+  - name: the condition prices_unheard comes and goes
+    interval: 5s
+    input_series:
+      - {series: 'aofd_condition{job="aofd", instance="a", condition="prices_unheard"}', values: 0x12 1x12 0x12}
+    alert_rule_test:
+      - {alertname: AofdPricesUnheard, eval_time: 60s}
+      - alertname: AofdPricesUnheard
+        eval_time: 65s
+        exp_alerts:
+          - exp_labels: {severity: warning, job: aofd, instance: a, condition: prices_unheard}
+            exp_annotations: {summary: "a does not hear its own prices, so the areas may get none."}
+      - {alertname: AofdPricesUnheard, eval_time: 135s}
+
   - name: the condition election_unheard comes and goes
     interval: 5s
     input_series:
@@ -504,7 +517,7 @@ tests:
         eval_time: 65s
         exp_alerts:
           - exp_labels: {severity: warning, job: aofd, instance: a, condition: unit_suspect, subject: X}
-            exp_annotations: {summary: "A value for X has grown as if it were sent in kW."}
+            exp_annotations: {summary: "A value for X is so large that it may have been sent in kW."}
       - {alertname: AofdUnitSuspect, eval_time: 135s}
 
   - name: the condition removed_by_reload comes and goes

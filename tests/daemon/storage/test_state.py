@@ -6,7 +6,8 @@ import threading
 import pytest
 
 from daemon.config import Config, MqttSettings, StateSettings
-from daemon.storage.state import Saved, Store
+from daemon.storage.database import Saved
+from daemon.storage.state import Store
 from optimiser.activation.intake.core import Intake
 from optimiser.activation.intake.gates import LastFlows, iso
 from optimiser.activation.intake.settings import CycleSettings
