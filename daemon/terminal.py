@@ -23,7 +23,7 @@ def console(*, stderr: bool = False) -> Console:
     return result
 
 
-def table(title: str | None, headers: Sequence[str], rows: Iterable[Sequence[Cell]], *, decimals: int = 2) -> Table:
+def table(title: str | None, headers: Sequence[str], rows: Iterable[Sequence[Cell]], decimals: int = 2) -> Table:
     """A table with numbers to the right and a dash for None."""
     listed = list(rows)
     result = Table(title=Text(printable(title)) if title else None, title_justify="left", box=box.SIMPLE_HEAD)

@@ -10,6 +10,7 @@ from daemon.cli.what_if_options import Question, what_if_options
 from daemon.terminal import console, printable, table
 from optimiser.activation.intake.gates import iso
 from optimiser.errors import refuse
+from optimiser.files.dialect import Dialect
 from optimiser.files.writing import pretty_json, write_atomically
 from replay.explaining.finding import find_cycle
 from replay.explaining.telling import tell
@@ -41,8 +42,9 @@ def command(
     that set each price, and why any demand went unsatisfied. It takes the what-ifs of aofd replay, and then
     explains the what-if's cycle.
     """
-    time = time_of("--at", at, timezone).timestamp()
-    since = -math.inf if start is None else time_of("--from", start, timezone).timestamp()
+    dialect = Dialect(timezone=timezone)
+    time = time_of("--at", at, dialect).timestamp()
+    since = -math.inf if start is None else time_of("--from", start, dialect).timestamp()
     if since > time:
         raise click.UsageError("--from is after --at")
     log = Log(logs, skip_bad_lines=skip_bad_lines, warn=warn)
@@ -62,7 +64,7 @@ def command(
             if isinstance(part, str):
                 out.print(printable(part), soft_wrap=not out.is_terminal)
             else:
-                out.print(*[""] * after_words, table(part.title, part.header, part.rows), sep="\n")
+                out.print(*[""] * after_words, table(*part), sep="\n")
             after_words = isinstance(part, str)
         if after_words:
             out.print()

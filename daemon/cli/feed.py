@@ -1,18 +1,18 @@
 """`aofd feed`: a log into a broker."""
 
-import asyncio
 import math
 from pathlib import Path
 
 import click
-from rich.progress import BarColumn, TaskProgressColumn, TextColumn
-from rich.progress import Progress as Bar
 
 from daemon.cli.log_options import FILE, logs_argument, skip_option, time_of, timezone_option, warning
+from daemon.cli.progress import progress_shown
 from daemon.config import read_config
+from daemon.mqtt.client import mqtt_runner
 from daemon.mqtt.feeding import Progress, between, feed
 from daemon.terminal import console, printable
 from optimiser.activation.intake.core import Intake
+from optimiser.files.dialect import Dialect
 from optimiser.files.values.times import format_time
 from replay.logs.log import Log
 
@@ -48,22 +48,18 @@ def command(
     if math.isnan(speed):
         raise click.BadParameter("nan is not a speed", param_hint="--speed")
     settings, errors = read_config(config), console(stderr=True)
-    first = time_of("--from", start, timezone).timestamp() if start else -math.inf
-    last = time_of("--to", end, timezone).timestamp() if end else math.inf
+    dialect = Dialect(timezone=timezone)
+    first = time_of("--from", start, dialect).timestamp() if start else -math.inf
+    last = time_of("--to", end, dialect).timestamp() if end else math.inf
     log = Log(logs, skip_bad_lines=skip_bad_lines, warn=lambda text: errors.print(warning(text)))
     intake = Intake(settings.network, settings.cycle)
     messages = between(log.messages(log_prefix or settings.mqtt.prefix), first, last, intake)
-    columns = (TextColumn("{task.description}"), BarColumn(), TaskProgressColumn())
-    with Bar(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
-        task = bar.add_task("connecting", total=1)
+    with progress_shown(errors) as show, mqtt_runner() as runner:
 
         def report(progress: Progress) -> None:
-            description = f"{format_time(math.floor(progress.latest))}, {progress.sent:,} messages"
-            bar.update(task, completed=log.reading.fraction, description=description)
+            show(f"{format_time(math.floor(progress.latest))}, {progress.sent:,} messages", log.reading.fraction)
 
-        # The MQTT client needs the selector loop, which is not the default on Windows.
-        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-            fed = runner.run(feed(messages, settings.mqtt, speed, report))
+        fed = runner.run(feed(messages, settings.mqtt, speed, report))
     if fed.lag_s > _NOTABLE_LAG_S:
         errors.print(f"warning: messages went out up to {fed.lag_s:.1f} s late; a lower --speed keeps their times true")
     broker = f"{settings.mqtt.host}:{settings.mqtt.port}"

@@ -2,20 +2,19 @@
 
 import re
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterable
+from contextlib import nullcontext
 from datetime import timedelta
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
 from msgspec import structs
-from rich.live import Live
-from rich.text import Text
 
 from daemon.cli.dialect import dialect_options
-from daemon.cli.log_options import FILE
+from daemon.cli.log_options import FILE, time_of
+from daemon.cli.named_values import by_name, refuse_other_areas
+from daemon.cli.progress import progress_shown
 from daemon.cli.series_options import Layouts, series_options
 from daemon.cli.stopping import unwinding_on_sigterm
 from daemon.config import MqttSettings, read_config
@@ -25,20 +24,17 @@ from optimiser.errors import Fault, InputError, refuse, suggest
 from optimiser.files.dialect import Dialect
 from optimiser.files.faults import quoted, refusal
 from optimiser.files.json_and_toml import convert
-from optimiser.files.values.times import format_time, parse_time
+from optimiser.files.values.times import format_time
 from optimiser.wording import counted
 from replay.importing.gathering.store import Source
 from replay.importing.log import log_lines
 from replay.importing.merging.limits import EVERY
-from replay.importing.progress import Progress
 from replay.importing.recipe import DemandFile, Recipe
 from replay.importing.timeline import Timeline, assembled
 from replay.reporting.files import written
 
-T = TypeVar("T")
 Limit = TypeVar("Limit", Atc, ProfileLimit)
 
-_LINE_EVERY_S = 5.0
 _DURATION = re.compile(r"([+-]?)(?=\d)(?:(\d{1,6})d)?(?:(\d{1,7})h)?(?:(\d{1,9})m)?(?:(\d{1,10})s)?", re.A)
 
 
@@ -79,28 +75,32 @@ def command(files: tuple[Path, ...], config: Path | None, out: Path | None, dial
     inputs = [*files, *(file.path for file in recipe.demands), *filter(None, [config])]
     if out is not None and out.resolve() in [path.resolve() for path in inputs]:
         raise InputError(Fault("--out", f"would overwrite the input {out}"))
-    with unwinding_on_sigterm(), _progress() as progress, assembled(recipe, progress) as timeline:
+    with (
+        unwinding_on_sigterm(),
+        progress_shown(console(stderr=True)) as progress,
+        assembled(recipe, progress) as timeline,
+    ):
         messages = _write(log_lines(timeline, prefix, progress), out)
     _show(timeline, messages, out)
 
 
 def _recipe(files: tuple[Path, ...], dialect: Dialect, flags: dict[str, Any]) -> Recipe:
     def instant(text: str | None, flag: str) -> float | None:
-        return None if text is None else _parsed(flag, text, lambda text: parse_time(text, dialect).timestamp())
+        return None if text is None else time_of(flag, text, dialect).timestamp()
 
     demands = _demand_files(flags["demand"], flags["column"], flags["down_column"], flags["layouts"])
     paths = [*files, *(file.path for file in demands)]
     if not paths:
         raise click.UsageError("Give at least one file, or --demand AREA=FILE.")
-    shifts = _by_name("--shift", flags["shift"], _seconds, split=str.rpartition)
+    shifts = by_name("--shift", flags["shift"], _seconds, split=str.rpartition)
     if EVERY in shifts and flags["start"]:
         raise click.UsageError("Give either --start or a --shift for all files.")
     return Recipe(
         files=files,
         demands=demands,
         renamed=dict(_pairs("--area", flags["area"], "CODE=AREA")),
-        atcs=_by_name("--atc", flags["atc"], lambda text: _limit(text, Atc)),
-        profiles=_by_name("--profile", flags["profile"], lambda text: _limit(text, ProfileLimit)),
+        atcs=by_name("--atc", flags["atc"], lambda text: _limit(text, Atc)),
+        profiles=by_name("--profile", flags["profile"], lambda text: _limit(text, ProfileLimit)),
         shifts_s={path: by_s for name, by_s in shifts.items() if name != EVERY for path in _named_files(name, paths)},
         start=instant(flags["start"], "--start"),
         shift_s=shifts.get(EVERY, 0.0),
@@ -117,13 +117,8 @@ def _demand_files(
 ) -> tuple[DemandFile, ...]:
     pairs = _pairs("--demand", demands, "AREA=FILE")
     areas = [area for area, _ in pairs]
-    columns = {"--column": _by_name("--column", ups, str), "--down-column": _by_name("--down-column", downs, str)}
-    refuse(
-        Fault(flag, f"no --demand is for the area {quoted(area)}", suggest(area, areas))
-        for flag, names in columns.items()
-        for area in names
-        if area not in (EVERY, *areas)
-    )
+    columns = {"--column": by_name("--column", ups, str), "--down-column": by_name("--down-column", downs, str)}
+    refuse_other_areas(columns, areas)
     up, down = ({area: names.get(area, names.get(EVERY)) for area in areas} for names in columns.values())
     layout = layouts.of(areas)
     return tuple(DemandFile(area, Path(file).expanduser(), up[area], down[area], layout[area]) for area, file in pairs)
@@ -133,29 +128,6 @@ def _pairs(flag: str, texts: Iterable[str], form: str) -> list[tuple[str, str]]:
     pairs = [text.partition("=") for text in texts]
     refuse(Fault(flag, f"{quoted(''.join(pair))} is not of the form {form}") for pair in pairs if not all(pair))
     return [(name, value) for name, _, value in pairs]
-
-
-def _by_name(
-    flag: str,
-    texts: Iterable[str],
-    parse: Callable[[str], T],
-    split: Callable[[str, str], tuple[str, str, str]] = str.partition,
-) -> dict[str, T]:
-    """The values of a flag of the form [NAME=]VALUE. One with no name is for every other."""
-    values: dict[str, T] = {}
-    for text in texts:
-        name, _, value = split(text, "=") if "=" in text else (EVERY, "", text)
-        if name in values:
-            raise InputError(Fault(flag, f"is given twice for {quoted(name) if name else 'all'}"))
-        values[name] = _parsed(flag, value, parse)
-    return values
-
-
-def _parsed(flag: str, text: str, parse: Callable[[str], T]) -> T:
-    try:
-        return parse(text)
-    except InputError as error:
-        raise error.within(flag) from None
 
 
 def _limit(text: str, kind: type[Limit]) -> Limit:
@@ -177,26 +149,6 @@ def _named_files(name: str, paths: list[Path]) -> list[Path]:
     if named := [path for path in paths if name == path.name or Path(name).resolve() == path.resolve()]:
         return named
     raise InputError(Fault("--shift", f"{quoted(name)} is not among the files", suggest(name, [p.name for p in paths])))
-
-
-@contextmanager
-def _progress() -> Iterator[Progress]:
-    """A line that changes on a terminal. Elsewhere, a new one now and then."""
-    errors = console(stderr=True)
-    every_s = 0.1 if errors.is_terminal else _LINE_EVERY_S
-    due = time.monotonic() + (0 if errors.is_terminal else 1)
-
-    def show(stage: str, share: float) -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            due = time.monotonic() + every_s
-            line = Text(printable(f"{stage}: {min(1, max(0, share)):.0%}"))
-            (status.update if errors.is_terminal else errors.print)(line)
-
-    # A log on standard output must not pass through the display.
-    status = Live(console=errors, transient=True, redirect_stdout=False)
-    with status if errors.is_terminal else nullcontext():
-        yield show
 
 
 def _write(lines: Iterable[bytes], out: Path | None) -> int:

@@ -1,4 +1,4 @@
-"""What `aofd replay` and `aofd explain` share: a log, its configuration, and times on the command line."""
+"""What the commands on logs share: a log, its configuration, and times on the command line."""
 
 from datetime import datetime
 from pathlib import Path
@@ -26,9 +26,9 @@ def configuration_at(path: Path | None) -> Configuration | None:
     return Configuration(config.network, config.cycle, config.mqtt.prefix)
 
 
-def time_of(flag: str, text: str, timezone: str | None) -> datetime:
+def time_of(flag: str, text: str, dialect: Dialect) -> datetime:
     try:
-        return parse_time(text, Dialect(timezone=timezone))
+        return parse_time(text, dialect)
     except InputError as error:
         raise error.within(flag) from None
 

@@ -1,29 +1,25 @@
 """`aofd replay`: run a log through the cycle."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
 import click
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from daemon.cli.against_options import RememberingCommand, explain_flags, shift_option
 from daemon.cli.log_options import FILE, logs_argument, skip_option, time_of, warning
+from daemon.cli.progress import progress_shown
 from daemon.cli.stopping import unwinding_on_sigterm
 from daemon.cli.what_if_options import Question, what_if_options
 from daemon.terminal import console, printable, table
 from optimiser.errors import refuse
+from optimiser.files.dialect import Dialect
 from optimiser.files.writing import pretty_json
 from replay import Summary, run
 from replay.logs.log import Log
 from replay.reporting import against, tables
 from replay.reporting.files import target_faults
 
-_LINE_EVERY_S = 10.0
 _EPISODES_SHOWN = 5
 _TABLE = "a .jsonl, .csv or .parquet file"
 
@@ -71,7 +67,7 @@ def command(
     if options["scheduler"] is not None and options["workers"] > 1:
         raise click.UsageError("--scheduler uses all of its workers, so leave out --workers")
     window: dict[str, Any] = {
-        name: time_of(flag, text, timezone)
+        name: time_of(flag, text, Dialect(timezone=timezone))
         for name, flag, text in (("start", "--from", start), ("end", "--to", end))
         if text is not None
     }
@@ -85,8 +81,9 @@ def command(
     refuse(target_faults(log.paths, targets, question.files))
     options |= {"dialect": question.dialect, "explain_flags": explain_flags(), "skip_bad_lines": skip_bad_lines}
     configuration, what_if = question.asked_of(log, warn)
-    with unwinding_on_sigterm(), _progress(errors) as progress:
-        summary = run(log, configuration, what_if=what_if, sweep=question.sweep, progress=progress, **window, **options)
+    with unwinding_on_sigterm(), progress_shown(errors) as show:
+        options["progress"] = lambda share, cycles: show(f"{cycles:,} cycles", share)
+        summary = run(log, configuration, what_if=what_if, sweep=question.sweep, **window, **options)
     if as_json:
         sys.stdout.buffer.write(pretty_json(summary))
         for remark in tables.remarks(summary):
@@ -95,27 +92,6 @@ def command(
         _show(summary, [*map(str, logs), *options["explain_flags"]])
     if summary.verification and summary.verification.differing_cycles:
         sys.exit(1)
-
-
-@contextmanager
-def _progress(errors: Console) -> Iterator[Callable[[float, int], None]]:
-    """A bar on a terminal, and otherwise a line now and then."""
-    columns = BarColumn(), TaskProgressColumn(), TextColumn("{task.fields[cycles]:,} cycles"), TimeRemainingColumn()
-    every_s = 0.1 if errors.is_terminal else _LINE_EVERY_S
-    due = time.monotonic() + every_s
-
-    def show(fraction: float, cycles: int) -> None:
-        nonlocal due
-        if (now := time.monotonic()) >= due:
-            due = now + every_s
-            bar.update(task, completed=fraction, cycles=cycles)
-            if not errors.is_terminal:
-                errors.print(f"{fraction:4.0%}  {cycles:,} cycles")
-
-    bar = Progress(*columns, console=errors, transient=True, refresh_per_second=4)
-    task = bar.add_task("", total=1.0, cycles=0)
-    with bar if errors.is_terminal else nullcontext():
-        yield show
 
 
 def _show(summary: Summary, explain_arguments: list[str]) -> None:
@@ -128,7 +104,7 @@ def _show(summary: Summary, explain_arguments: list[str]) -> None:
     out.print(f"Replayed {tables.span(summary.total)}.\n")
     for each in shown:
         if each.rows:
-            out.print(table(each.title, each.header, each.rows))
+            out.print(table(*each))
     for about, part in ((tables.ABOUT_REVENUE, summary.added_bids), (tables.ABOUT_STORAGE, summary.storage)):
         if part:
             out.print(about, soft_wrap=not out.is_terminal)

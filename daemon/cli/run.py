@@ -11,6 +11,7 @@ import structlog
 from daemon import process
 from daemon.config import read_config
 from daemon.logs import configure_logging
+from daemon.mqtt.client import mqtt_runner
 from daemon.service import Daemon
 from optimiser.errors import InputError
 from optimiser.release import RELEASE
@@ -53,8 +54,7 @@ def command(config: Path, log_level: str, accept_swapped_borders: bool, shadow: 
 def run(daemon: Daemon, path: Path, log_level: str = "info") -> None:
     """Give the process over to the daemon. `path` is read again on SIGHUP."""
     process.tune()
-    # The MQTT client needs a selector loop, which is not the default on Windows.
-    with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with configure_logging(log_level), mqtt_runner() as runner:
         runner.run(_serve(daemon, path))
     process.leave_if_a_job_lingers()
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import click
 
-from optimiser.errors import Fault, InputError, refuse, suggest
+from daemon.cli.named_values import by_name, refuse_other_areas
 from optimiser.files.faults import quoted, refusal
 from optimiser.files.series.time_columns import Timing
 from optimiser.files.values.dates import parse_date
 from optimiser.files.values.units import factor
+from replay.importing.merging.limits import EVERY
 from replay.importing.tables.demands import SeriesLayout
 
 _LENGTH = re.compile(r"(?:PT)?([1-9]\d{0,4}) ?(s|m|min|h)", re.I | re.A)
@@ -58,40 +59,22 @@ _FLAGS: dict[str, tuple[str, str, Callable[[str], object], str]] = {
 
 
 class Layouts:
-    """The values of the flags, each by its area. The empty name stands for every other area."""
+    """The values of the flags, each by its area."""
 
     def __init__(self, given: dict[str, Collection[str]]) -> None:
-        self._values = {flag: _by_area(flag, texts) for flag, texts in given.items()}
+        self._values = {flag: by_name(flag, texts, _FLAGS[flag][2]) for flag, texts in given.items()}
 
     def of(self, areas: Collection[str]) -> dict[str, SeriesLayout]:
         """The layout for each of the areas that have a series."""
-        refuse(
-            Fault(flag, f"no --demand is for the area {quoted(area)}", suggest(area, areas))
-            for flag, values in self._values.items()
-            for area in values
-            if area and area not in areas
-        )
+        refuse_other_areas(self._values, areas)
         return {area: self._layout(area) for area in areas}
 
     def _layout(self, area: str) -> SeriesLayout:
         fields: dict[str, Any] = {
-            _FLAGS[flag][0]: values.get(area, values.get("")) for flag, values in self._values.items()
+            _FLAGS[flag][0]: values.get(area, values.get(EVERY)) for flag, values in self._values.items()
         }
         timing = Timing(**{name: fields.pop(name) for name in Timing.__struct_fields__})
         return SeriesLayout(timing=timing, area_names=(area,), **fields)
-
-
-def _by_area(flag: str, texts: Collection[str]) -> dict[str, object]:
-    values: dict[str, object] = {}
-    for text in texts:
-        area, _, value = text.partition("=") if "=" in text else ("", "", text)
-        try:
-            if area in values:
-                raise refusal(f"is given twice for {quoted(area) if area else 'all'}")
-            values[area] = _FLAGS[flag][2](value)
-        except InputError as error:
-            raise error.within(flag) from None
-    return values
 
 
 def series_options(command: Callable[..., Any]) -> Callable[..., Any]:

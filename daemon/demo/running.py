@@ -21,6 +21,7 @@ from daemon.demo.display import Display
 from daemon.demo.jobs import DemoJobs, demo_jobs, states
 from daemon.demo.scenario import Scenario
 from daemon.logs import configure_logging
+from daemon.mqtt.client import mqtt_runner
 from daemon.mqtt.embedded import HOST, embedded_broker
 from daemon.process import tune
 from daemon.service import Daemon
@@ -148,8 +149,7 @@ def _broker(port: int) -> Iterator[int]:
 def _run(work: Coroutine[Any, Any, None], log_level: str) -> None:
     """Until the work ends, or Ctrl-C, SIGTERM or the closing of the terminal ends it in good order."""
     tune()
-    # The MQTT client needs a selector loop, which is not the default on Windows.
-    with configure_logging(log_level), asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+    with configure_logging(log_level), mqtt_runner() as runner:
         loop = runner.get_loop()
         task = loop.create_task(work)
         for number in (signal.SIGINT, signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):

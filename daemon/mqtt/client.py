@@ -248,6 +248,11 @@ def publish_packet(topic: bytes, payload: bytes) -> bytes:
     return b"".join((header, bytes([length]), len(topic).to_bytes(2), topic, payload))
 
 
+def mqtt_runner() -> asyncio.Runner:
+    """The client needs a selector loop, which is not the default on Windows."""
+    return asyncio.Runner(loop_factory=asyncio.SelectorEventLoop)
+
+
 def new_client(
     settings: MqttSettings,
     identifier: str | None = None,

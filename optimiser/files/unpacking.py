@@ -13,6 +13,9 @@ from optimiser.errors import Fault, InputError
 from optimiser.files.faults import quoted_list
 from optimiser.files.text import MAX_FILE_BYTES, read_bytes
 
+DATA_SUFFIXES = (".xml", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+"""Those of the documents and tables that can be read."""
+
 MAX_MEMBERS = 50_000
 MAX_NESTING = 3
 

@@ -25,7 +25,7 @@ from optimiser.files.iec62325.balancing import PRICES, cycle_prices
 from optimiser.files.iec62325.documents import parse_document
 from optimiser.files.iec62325.model import BalancingDocument
 from optimiser.files.kinds import kind_of
-from optimiser.files.unpacking import File, files_in, unpacked
+from optimiser.files.unpacking import DATA_SUFFIXES, File, files_in, unpacked
 from replay.comparing.result_tables import is_long_text, pieces, read_results
 from replay.comparing.rows import DOWN, UP, Results, results
 from replay.comparing.tracks import Tracks
@@ -37,7 +37,6 @@ from replay.running.blocks import SIGNS
 from replay.running.intakes import Intakes
 from replay.running.runner import LEAD_IN_S, Runner
 
-_SUFFIXES = (".xml", ".csv", ".tsv", ".xlsx", ".xls", ".ods", ".parquet")
 _COLUMNS = {"up": [UP], "down": [DOWN], None: [UP, DOWN]}
 _CYCLES_AT_ONCE = 1000
 _WANTED = "--against takes A84 documents, a table of time, area and price or correction, or a recording"
@@ -84,7 +83,7 @@ class Reader:
             if _is_log(path):
                 logs.append(path)
                 continue
-            for file in files_in(path, _SUFFIXES):
+            for file in files_in(path, DATA_SUFFIXES):
                 try:
                     self._read_file(file)
                 except InputError as error:
@@ -106,7 +105,7 @@ class Reader:
                 self.tracks.forget(str(path))
             else:
                 return
-        for file in unpacked(path, _SUFFIXES):
+        for file in unpacked(path, DATA_SUFFIXES):
             kind = kind_of(file.content)
             if (kind and kind.format == "XML") or (not kind and file.name.lower().endswith(".xml")):
                 self._add_document(file)
@@ -217,9 +216,9 @@ def _holds_only_cycles(path: Path) -> bool:
 
 def _is_log(path: Path) -> bool:
     if path.is_dir():
-        return not any(file.suffix.lower() in (*_SUFFIXES, ".zip") for file in path.iterdir()) and any(
-            is_log_name(file.name) for file in path.rglob("*")
-        )
+        # Beside recordings, a .txt file is somebody's notes.
+        data = {file.suffix.lower() for file in path.iterdir()} & {*DATA_SUFFIXES, ".zip"} - {".txt"}
+        return not data and any(is_log_name(file.name) for file in path.rglob("*"))
     kind = kind_of(_head(path)) if path.is_file() and not is_log_name(path.name) else None
     return is_log_name(path.name) or bool(kind and kind.format == "JSON" and "aofd replay" in kind.reader)
 
@@ -230,4 +229,4 @@ def files_of(paths: Iterable[Path]) -> list[Path]:
 
 
 def _is_read(named: Path, file: Path) -> bool:
-    return file == named or file.suffix.lower() in _SUFFIXES or is_log_name(file.name)
+    return file == named or file.suffix.lower() in DATA_SUFFIXES or is_log_name(file.name)

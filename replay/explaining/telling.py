@@ -12,7 +12,7 @@ from optimiser.errors import Fault, InputError, suggest
 from replay.explaining import capacities, causes
 from replay.explaining.causes import listed, mw, price
 from replay.explaining.finding import Found
-from replay.reporting.tables import Cell, Table
+from replay.reporting.pages import Cell, Table
 
 _STEPS = {
     "cmo-both": "the CMO of the areas in both processes",

@@ -17,8 +17,6 @@ from replay.recording.segments import SegmentWriter, prune
 _IDLE_PERIODS = 1.5
 """With no gate for this long, as on a standby, records are flushed and segments turned without waiting for one."""
 
-_LONGEST_SOLVE_S = 60.0
-
 
 class RecordingSettings(Struct, frozen=True, forbid_unknown_fields=True):
     """The `[recording]` table. Nothing is deleted unless `keep_days` or `keep_gb` is set."""
@@ -70,16 +68,12 @@ class Recorder:
         self._writer.put(record, len(topic) + len(record.payload) + len(record.payload_base64))
         self._now = received
         idle = min(abs(received - self._last_gate), abs(received - self._opened)) > self._writer.idle_s
-        # A slow cycle's result belongs in the segment of its gate, but one that never comes must not stop rotation.
-        solving = self._solving and abs(received - self._last_gate) < _LONGEST_SOLVE_S
-        if idle and not solving:
+        # A slow cycle's result belongs in the segment of its gate.
+        if idle and not self._solving:
             self._turn_if_due()
 
     def gate(self, cycle: int, term: int, previous_flows: Mapping[str, float]) -> None:
         """Call this with `Intake.snapshot`, with no message between the two."""
-        if self._solving:
-            # The last gate had no result, as while the broker is away, so its chance to rotate never came.
-            self._turn_if_due()
         self._last_gate = gate_of(cycle, self._intake.settings.period_s)
         self._now, self._solving = max(self._now, self._last_gate), True
         self._latest_gate = max(self._latest_gate, self._last_gate)

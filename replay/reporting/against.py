@@ -17,8 +17,8 @@ from replay.comparing.agreement import Agreement, AreaAgreement, Episode, Kind
 from replay.comparing.comparison import Comparison
 from replay.comparing.pairing import Pair
 from replay.comparing.shifts import shift_text
-from replay.reporting.pages import COLOURS, MUTED, Page
-from replay.reporting.tables import Cell, Table, duration
+from replay.reporting.pages import COLOURS, MUTED, Cell, Page, Table
+from replay.reporting.tables import duration
 from replay.reporting.timeline import BINS, Series
 
 Found = Mapping[str, AreaAgreement]
@@ -89,8 +89,7 @@ class Charts:
         page.figures(_headlines(found))
         page.text(ABOUT)
         for table in agreements(found):
-            if table.rows:
-                page.table(table.header, table.rows, caption=table.title)
+            page.show(table)
         page.heading("Worst episodes")
         if episodes := worst_episodes(found):
             page.text("An episode is a run of cycles that disagree in one way. Its command explains our side of it.")

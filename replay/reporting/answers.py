@@ -33,7 +33,7 @@ def added_bids(page: Page, summary: Summary, timeline: Timeline, quarter_hours: 
     revenue_eur, mwh = sum(bid.revenue_eur for bid in bids), sum(bid.mwh for bid in bids)
     page.figures([("Revenue", revenue_eur, "EUR"), ("Energy selected", mwh, "MWh")], decimals=2)
     page.text(tables.ABOUT_REVENUE)
-    _add_table(page, tables.added_bids(summary))
+    page.show(tables.added_bids(summary))
     earned = np.vstack([np.zeros(2), timeline.revenue_eur.sums(timeline.used).cumsum(axis=0)])
     with page.chart("Revenue, running total", x_label=_TIME, y_label="EUR") as axes:
         for name, column, colour in zip(timeline.revenue_eur.names, earned.T, (UP, DOWN), strict=True):
@@ -49,7 +49,7 @@ def added_bids(page: Page, summary: Summary, timeline: Timeline, quarter_hours: 
 
 def storage(page: Page, summary: Summary, timeline: Timeline) -> None:
     page.heading("Storage")
-    _add_table(page, tables.storage(summary))
+    page.show(tables.storage(summary))
     series = timeline.charge_mwh
     # A point stands at the end of its cycles, after the first state of charge.
     first = [summary.storage[name].initial_mwh for name in series.names]
@@ -95,8 +95,4 @@ def sweep(page: Page, points: list[SweepPoint], what_if: list[str]) -> None:
             axes.margins(x=0.03)
             if len(points) <= 20:
                 axes.set_xticks(places, labels)
-    _add_table(page, tables.sweep(points))
-
-
-def _add_table(page: Page, table: tables.Table) -> None:
-    page.table(table.header, table.rows, caption=table.title)
+    page.show(tables.sweep(points))

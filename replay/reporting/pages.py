@@ -75,6 +75,18 @@ class Panel(NamedTuple):
     note: str
 
 
+Cell = str | int | float | bool | None
+
+
+class Table(NamedTuple):
+    """Rows under a title, for a page and for the terminal alike."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    decimals: int = 2
+
+
 class Page:
     """A page that grows from the top down. Its headings make its table of contents."""
 
@@ -109,6 +121,11 @@ class Page:
         numeric = [any(_is_number(row[column]) for row in listed) for column in range(len(header))]
         cells = [[_shown(cell, count) for cell, count in zip(row, places, strict=True)] for row in listed]
         self._add("table", header=header, rows=cells, numeric=numeric, caption=caption, folded=folded)
+
+    def show(self, table: Table, *, folded: bool = False) -> None:
+        """A table with no rows is left out."""
+        if table.rows:
+            self.table(table.header, table.rows, caption=table.title, decimals=table.decimals, folded=folded)
 
     def commands(self, commands: Iterable[tuple[str, str]]) -> None:
         """A list of sentences, each with a command to copy."""

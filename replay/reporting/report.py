@@ -13,7 +13,7 @@ from replay.accounting.accounts import Account
 from replay.accounting.summary import Books, Summary
 from replay.comparing.comparison import Comparison
 from replay.reporting import against, answers, tables
-from replay.reporting.pages import COLOURS, MUTED, Page
+from replay.reporting.pages import COLOURS, MUTED, Page, Table
 from replay.reporting.timeline import Series, Timeline
 
 if TYPE_CHECKING:
@@ -193,9 +193,8 @@ class Report:
             figure.colorbar(image, label=unit, extend=beyond, fraction=0.03, pad=0.01, aspect=min(40, 8 + len(names)))
 
 
-def _add_table(page: Page, table: tables.Table) -> None:
-    if table.rows:
-        page.table(table.header, table.rows, caption=table.title, folded=len(table.rows) > 2 * _MOST_ROWS)
+def _add_table(page: Page, table: Table) -> None:
+    page.show(table, folded=len(table.rows) > 2 * _MOST_ROWS)
 
 
 def _shown(series: Series, values: Floats) -> tuple[list[str], Floats]:

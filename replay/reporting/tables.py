@@ -1,18 +1,15 @@
 """A summary in words and tables, for the terminal and for the report alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import datetime
 from itertools import groupby
-
-from msgspec import Struct
 
 from optimiser.files.values.times import format_time
 from optimiser.wording import counted
 from replay.accounting.accounts import Account
 from replay.accounting.summary import Summary, SweepPoint, Verification
 from replay.comparing.shifts import shift_advice
-
-Cell = str | int | float | bool | None
+from replay.reporting.pages import Cell, Table
 
 ABOUT_REVENUE = (
     "Revenue is the selected energy at the CBMP that results with the added bids in place. A down bid pays the CBMP, "
@@ -24,12 +21,6 @@ ABOUT_STORAGE = (
 )
 
 _MOST_NAMED = 8
-
-
-class Table(Struct, frozen=True):
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
 
 
 def span(account: Account) -> str:

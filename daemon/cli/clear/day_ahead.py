@@ -118,7 +118,7 @@ def _summary(case: Case, result: Result) -> Iterator[RenderableType]:
         shown += [tables.links(result), tables.branches(result), tables.removals(result), tables.blocks(case, result)]
     for name, reserve in result.reserves.items():
         shown += [tables.reserve(case, result, name), tables.reserve_reasons(name, reserve)]
-    for title, header, rows in shown:
+    for title, header, rows, _ in shown:
         if len(rows) > (most := max(_MOST_ROWS, len(case.zones))):
             yield table(f"{title}: the first {most} of {len(rows)}", header, rows[:most])
         elif rows:

@@ -12,11 +12,12 @@ from rich.text import Text
 from daemon.cli.clear.common import clearing_options, deliver, watch
 from daemon.cli.dialect import dialect_options
 from daemon.markets.mfrr import COMPARISON, MARKET, Comparison, tables
-from daemon.markets.mfrr.tables import MEASURES, RULES, Listing, Value
+from daemon.markets.mfrr.tables import MEASURES, RULES
 from daemon.terminal import console, printable, table
 from optimiser.files.dialect import Dialect
 from optimiser.mfrr import Case, Result, read_case
 from optimiser.mfrr.case import CounterActivation
+from replay.reporting.pages import Cell, Table
 
 _MOST_ROWS = 40
 _PATH = click.Path(path_type=Path)
@@ -77,12 +78,12 @@ def _comparison(case: Case, results: Comparison) -> Iterator[RenderableType]:
         reasons = tables.price_reasons(result)
         yield table(f"Why, with counter-activation {RULES[rule]}", reasons.header, reasons.rows)
     rejected = [set(result.unforeseeably_rejected) for result in results.values()]
-    rows: list[tuple[Value, ...]] = [
+    rows: list[tuple[Cell, ...]] = [
         (bid.id, bid.area, bid.direction, bid.price, *(bid.id in ids for ids in rejected))
         for bid in case.bids
         if any(bid.id in ids for ids in rejected)
     ]
-    yield from _shortened(Listing("Unforeseeably rejected bids", ("Bid", "Area", "Direction", "Price", *rules), rows))
+    yield from _shortened(Table("Unforeseeably rejected bids", ("Bid", "Area", "Direction", "Price", *rules), rows))
     for rule, result in results.items():
         yield from (Text(printable(f"{RULES[rule].capitalize()}: {note}")) for note in result.notes)
 
@@ -102,8 +103,8 @@ def _tables(case: Case, result: Result) -> Iterator[RenderableType]:
     yield from (Text(printable(note)) for note in result.notes)
 
 
-def _shortened(listing: Listing) -> Iterator[RenderableType]:
-    title, header, rows = listing
+def _shortened(listing: Table) -> Iterator[RenderableType]:
+    title, header, rows, _ = listing
     if rows:
         yield table(title, header, rows[:_MOST_ROWS])
     if len(rows) > _MOST_ROWS:

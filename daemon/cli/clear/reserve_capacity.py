@@ -74,7 +74,7 @@ def _tables(case: Case, result: Result) -> Iterator[RenderableType]:
     listings = [tables.prices(case, result, direction) for direction in tables.DIRECTIONS]
     for listing in (tables.price_reasons, tables.rejections, tables.volumes, tables.exchanges):
         listings.append(listing(case, result))
-    yield from (table(title, header, rows, decimals=decimals) for title, header, rows, decimals in listings if rows)
+    yield from (table(*listing) for listing in listings if listing.rows)
     seconds = result.optimization_duration / 1000
     yield Text(f"{result.status}: total cost {result.total_cost:,.2f} EUR, gap {tables.gap(result)}, {seconds:.1f} s")
     yield from (Text(printable(line)) for line in result.log)

@@ -7,8 +7,9 @@ from msgspec.structs import astuple
 
 from optimiser.capacity_auction import Case, Result
 from optimiser.capacity_auction.result import REASONS, Comparison, LocationTotal, Reason
+from replay.reporting.pages import Cell, Table
 
-Row = tuple[str | int | float | bool | None, ...]
+Row = tuple[Cell, ...]
 
 LOCATION_COLUMNS = ("location", *LocationTotal.__struct_fields__)
 _NOTHING_LISTED = "In each solution that the interim method lists, an exempt offer clears that no location needs"
@@ -29,12 +30,6 @@ class OfferRow(NamedTuple):
     reason: Reason
 
 
-class Listing(NamedTuple):
-    title: str
-    header: tuple[str, ...]
-    rows: list[Row]
-
-
 def offer_rows(case: Case, result: Result) -> list[OfferRow]:
     return [
         OfferRow(unit.id, number, unit.location, unit.clean, *astuple(offer), *astuple(award))
@@ -47,7 +42,7 @@ def location_rows(result: Result) -> list[Row]:
     return [(name, *astuple(total)) for name, total in result.locations.items()]
 
 
-def listings(case: Case, result: Result) -> Iterator[Listing]:
+def listings(case: Case, result: Result) -> Iterator[Table]:
     """The tables for people: offers by price, those that the price does not explain, locations, and the methods."""
     offers = sorted(offer_rows(case, result), key=lambda row: row.price)
     header: tuple[str, ...] = ("Unit", "Offer", "Location", "MW", "Price", "Cleared", "Paid", "Why")
@@ -55,19 +50,19 @@ def listings(case: Case, result: Result) -> Iterator[Listing]:
         (row.unit, row.offer, row.location, row.mw, row.price, row.cleared_mw, row.price_paid, REASONS[row.reason])
         for row in offers
     ]
-    yield Listing("Offers", header, rows)
+    yield Table("Offers", header, rows)
     if rows := list(_paid_their_own_price(offers, result)):
-        yield Listing("Paid above the clearing price", ("Unit", "Offer", "Cleared", "Paid", "Why"), rows)
+        yield Table("Paid above the clearing price", ("Unit", "Offer", "Cleared", "Paid", "Why"), rows)
     if rows := list(_rejected_in_the_money(offers, result)):
-        yield Listing("Rejected in the money", ("Unit", "Offer", "Not cleared", "Price", "Why"), rows)
+        yield Table("Rejected in the money", ("Unit", "Offer", "Not cleared", "Price", "Why"), rows)
     if result.locations:
         header = ("Location", "Level", "Minimum", "Offered", "Cleared", "Shortfall", "Payments")
-        yield Listing("Locations (MW)", header, location_rows(result))
+        yield Table("Locations (MW)", header, location_rows(result))
     if (comparison := result.comparison) is not None:
         rows = [("exact", *astuple(comparison.exact)), ("interim", *astuple(comparison.interim))]
-        yield Listing("Methods", ("Method", "Status", "Net social welfare", "Cleared MW", "Payments"), rows)
+        yield Table("Methods", ("Method", "Status", "Net social welfare", "Cleared MW", "Payments"), rows)
         if rows := [astuple(difference) for difference in comparison.differences]:
-            yield Listing("Where the methods differ (MW)", ("Unit", "Offer", "Exact", "Interim"), rows)
+            yield Table("Where the methods differ (MW)", ("Unit", "Offer", "Exact", "Interim"), rows)
 
 
 def _paid_their_own_price(offers: list[OfferRow], result: Result) -> Iterator[Row]:

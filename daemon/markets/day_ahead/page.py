@@ -12,7 +12,7 @@ from daemon.markets.day_ahead.curves import add_curves
 from optimiser.arrays import Floats
 from optimiser.day_ahead import Case, Result
 from optimiser.wording import counted
-from replay.reporting.pages import COLOURS, MUTED, Page
+from replay.reporting.pages import COLOURS, MUTED, Page, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,11 +37,11 @@ def report(case: Case, result: Result) -> bytes:
     for warning in warnings[:_MOST_WARNINGS]:
         page.text(warning, warning=True)
     more = [[warning] for warning in warnings[_MOST_WARNINGS:]]
-    _show(page, tables.Table(f"More warnings: {len(more)}", ["Warning"], more), folded=True)
+    page.show(Table(f"More warnings: {len(more)}", ["Warning"], more), folded=True)
     if book:
         _prices(page, case, result)
         add_curves(page, case, book, result)
-        _show(page, tables.blocks(case, result), folded=len(result.blocks) > 20)
+        page.show(tables.blocks(case, result), folded=len(result.blocks) > 20)
         _congested_links(page, result)
     elif case.energy is not None:
         _prices(page, case, result)
@@ -61,10 +61,10 @@ def _prices(page: Page, case: Case, result: Result) -> None:
     page.heading("Prices")
     with page.chart("Price by zone", x_label="Period", y_label="EUR/MWh" if case.order_book else "Price") as axes:
         draw_steps(axes, _named(result.prices, "Zone "))
-    _show(page, tables.zones(case, result))
-    _show(page, tables.prices(result), folded=True)
+    page.show(tables.zones(case, result))
+    page.show(tables.prices(result), folded=True)
     reasons = tables.reasons(result)
-    _show(page, reasons, folded=len(reasons.rows) > _MOST_UNFOLDED)
+    page.show(reasons, folded=len(reasons.rows) > _MOST_UNFOLDED)
 
 
 def _dispatch(page: Page, case: Case, result: Result) -> None:
@@ -74,10 +74,10 @@ def _dispatch(page: Page, case: Case, result: Result) -> None:
     with page.chart(f"Energy sold by {'unit' if by_unit else 'zone'}", x_label="Period", y_label="Quantity") as axes:
         sold_blocks = tables.block_volumes(case, result, "sell").sum(axis=0).tolist()
         _stack(axes, [*_named(layers, "" if by_unit else "Zone "), ("Block orders", sold_blocks)])
-    _show(page, tables.removals(result))
-    _show(page, tables.blocks(case, result), folded=len(result.blocks) > 20)
-    _show(page, tables.gradients(result), folded=True)
-    _show(page, tables.units(case, result), folded=True)
+    page.show(tables.removals(result))
+    page.show(tables.blocks(case, result), folded=len(result.blocks) > 20)
+    page.show(tables.gradients(result), folded=True)
+    page.show(tables.units(case, result), folded=True)
 
 
 def _binding_branches(page: Page, result: Result) -> None:
@@ -101,7 +101,7 @@ def _congested_links(page: Page, result: Result) -> None:
         (f"{row.link[:40]} {row.direction}", row.period, row.shadow_price) for row in result.congested_links
     ]
     _shadow_prices(page, result, shadow_prices, tables.links(result), "No link is congested in any period.")
-    _show(page, tables.flows(result), folded=True)
+    page.show(tables.flows(result), folded=True)
 
 
 def _net_positions(page: Page, result: Result, unit: str) -> None:
@@ -111,7 +111,7 @@ def _net_positions(page: Page, result: Result, unit: str) -> None:
 
 
 def _shadow_prices(
-    page: Page, result: Result, binding: Sequence[tuple[str, int, float]], summary: tables.Table, otherwise: str
+    page: Page, result: Result, binding: Sequence[tuple[str, int, float]], summary: Table, otherwise: str
 ) -> None:
     """A row of cells for each of the costliest limits. `binding` holds labels, periods and shadow prices."""
     if not binding:
@@ -135,7 +135,7 @@ def _shadow_prices(
         axes.locator_params(axis="x", integer=True)
         axes.grid(visible=False)
         figure.colorbar(cells, aspect=4 + len(rows))
-    _show(page, summary, folded=len(summary.rows) > _MOST_LIMITS)
+    page.show(summary, folded=len(summary.rows) > _MOST_LIMITS)
 
 
 def _reserve(page: Page, case: Case, result: Result, name: str) -> None:
@@ -148,13 +148,8 @@ def _reserve(page: Page, case: Case, result: Result, name: str) -> None:
             edges = np.arange(case.periods + 1) + 0.5
             axes.stairs(bought + shortfall, edges, baseline=bought, hatch="////", color=MUTED, label="Shortfall")
             axes.set_ylim(0, 1.05 * (bought + shortfall).max())
-    _show(page, tables.reserve(case, result, name))
-    _show(page, tables.reserve_reasons(name, reserve), folded=True)
-
-
-def _show(page: Page, table: tables.Table, *, folded: bool = False) -> None:
-    if table.rows:
-        page.table(table.header, table.rows, caption=table.title, folded=folded)
+    page.show(tables.reserve(case, result, name))
+    page.show(tables.reserve_reasons(name, reserve), folded=True)
 
 
 def _named(series: Mapping[str, Sequence[float]], prefix: str) -> list[tuple[str, Sequence[float]]]:

@@ -14,14 +14,7 @@ from optimiser.day_ahead import Case, Result
 from optimiser.day_ahead.case import Generator, Load
 from optimiser.day_ahead.result import BindingBranch, BindingGradient, CongestedLink, PriceReason, ReserveResult, Series
 from optimiser.wording import spans
-
-Cell = str | int | float | None
-
-
-class Table(NamedTuple):
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[Cell]]
+from replay.reporting.pages import Cell, Table
 
 
 def headline(result: Result) -> list[tuple[str, float]]:

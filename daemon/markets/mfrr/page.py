@@ -11,7 +11,7 @@ from optimiser.graphs import connected
 from optimiser.mfrr import Bid, Case, Result
 from optimiser.mfrr.case import DIRECTIONS, Direction
 from optimiser.wording import counted
-from replay.reporting.pages import Page
+from replay.reporting.pages import Page, Table
 
 _MOST_CHARTS = 12
 _MOST_WARNINGS = 3
@@ -74,7 +74,7 @@ def _cautions(page: Page, result: Result) -> None:
     for warning in result.warnings[:_MOST_WARNINGS]:
         page.text(warning, warning=True)
     more = result.warnings[_MOST_WARNINGS:]
-    _show(page, tables.Listing("More warnings", ("Warning",), [(warning,) for warning in more]))
+    _show(page, Table("More warnings", ("Warning",), [(warning,) for warning in more]))
     for note in result.notes:
         page.text(note)
 
@@ -153,8 +153,6 @@ def _uses(case: Case, result: Result) -> Iterator[Use]:
             yield Use(f"{border.sink} \u2192 {border.source}", -mw, border.backward_mw)
 
 
-def _show(page: Page, listing: tables.Listing) -> None:
-    if listing.rows:
-        folded = len(listing.rows) > _MOST_OPEN_ROWS
-        caption = f"{listing.title}: {len(listing.rows):,}" if folded else listing.title
-        page.table(listing.header, listing.rows, caption=caption, folded=folded)
+def _show(page: Page, table: Table) -> None:
+    folded = len(table.rows) > _MOST_OPEN_ROWS
+    page.show(table._replace(title=f"{table.title}: {len(table.rows):,}") if folded else table, folded=folded)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from daemon.markets.charts import Bar, Use, bid_bars, bids_against_need, draw_steps, use_against_limits
 from daemon.markets.reserve_capacity import tables
-from daemon.markets.reserve_capacity.tables import DIRECTIONS, Listing
+from daemon.markets.reserve_capacity.tables import DIRECTIONS
 from optimiser.reserve_capacity import Case, Result
 from optimiser.reserve_capacity.case import zone_names
 from replay.reporting.pages import COLOURS, MUTED, Page
@@ -47,19 +47,19 @@ def render_page(case: Case, result: Result) -> bytes:
     page.heading("Prices")
     for code in in_use:
         _draw_prices(page, case, day, code)
-        _add_table(page, tables.prices(case, result, code), folded=True)
-    _add_table(page, tables.price_reasons(case, result))
+        page.show(tables.prices(case, result, code), folded=True)
+    page.show(tables.price_reasons(case, result))
 
     page.heading("Bids against the need")
     for code in in_use:
         _draw_volumes(page, case, day, code)
-    _add_table(page, tables.volumes(case, result))
+    page.show(tables.volumes(case, result))
     _draw_merit_orders(page, case, day)
 
     if uses := _reservations(case, result):
         page.heading("Reservations against their limits")
         use_against_limits(page, "Each line in its fullest hour", uses, used="Reserved", limit="Capacity")
-        _add_table(page, tables.exchanges(case, result))
+        page.show(tables.exchanges(case, result))
 
     rejections = tables.rejections(case, result)
     page.heading(rejections.title)
@@ -69,10 +69,6 @@ def render_page(case: Case, result: Result) -> bytes:
     else:
         page.text("Every bid that asks less than its zone's price was accepted in full.")
     return page.render()
-
-
-def _add_table(page: Page, listing: Listing, *, folded: bool = False) -> None:
-    page.table(listing.header, listing.rows, caption=listing.title, decimals=listing.decimals, folded=folded)
 
 
 def _lay_out(case: Case, result: Result) -> _Day:

@@ -1,22 +1,15 @@
 """A reserve capacity result as rows and sentences, which the terminal and the page share."""
 
 from collections import Counter, defaultdict
-from typing import NamedTuple
 
 from optimiser.reserve_capacity import Case, Result
 from optimiser.reserve_capacity.case import zone_names
 from optimiser.wording import spans
+from replay.reporting.pages import Cell, Table
 
 DIRECTIONS = {1: "up", 2: "down"}
 
-Row = tuple[str | int | float | None, ...]
-
-
-class Listing(NamedTuple):
-    title: str
-    header: tuple[str, ...]
-    rows: list[Row]
-    decimals: int = 2
+Row = tuple[Cell, ...]
 
 
 def labels(case: Case) -> dict[str, str]:
@@ -24,16 +17,16 @@ def labels(case: Case) -> dict[str, str]:
     return zone_names(case, unnamed="{}")
 
 
-def prices(case: Case, result: Result, direction: int) -> Listing:
+def prices(case: Case, result: Result, direction: int) -> Table:
     by_hour: dict[int, list[float]] = defaultdict(list)
     for zone in result.bidding_zone_results:
         if zone.direction == direction:
             by_hour[zone.hour].append(zone.clearing_price)
     rows: list[Row] = [(hour, *listed) for hour, listed in by_hour.items()]
-    return Listing(f"Prices, {DIRECTIONS[direction]} (EUR/MW)", ("Hour", *labels(case).values()), rows)
+    return Table(f"Prices, {DIRECTIONS[direction]} (EUR/MW)", ("Hour", *labels(case).values()), rows)
 
 
-def price_reasons(case: Case, result: Result) -> Listing:
+def price_reasons(case: Case, result: Result) -> Table:
     """The hours in which a zone has the same price for the same reason share a row."""
     names = labels(case)
     hours: dict[tuple[int, str], dict[tuple[float, str], list[int]]] = {
@@ -46,20 +39,20 @@ def price_reasons(case: Case, result: Result) -> Listing:
         for (code, zone), by_reason in hours.items()
         for (price, text), listed in by_reason.items()
     ]
-    return Listing("Why these prices", ("Zone", "Direction", "Hours", "Price", "Why"), rows)
+    return Table("Why these prices", ("Zone", "Direction", "Hours", "Price", "Why"), rows)
 
 
-def rejections(case: Case, result: Result) -> Listing:
+def rejections(case: Case, result: Result) -> Table:
     names, bids = labels(case), {bid.id: bid for bid in case.bids}
     rows: list[Row] = []
     for each in result.rejected_in_the_money:
         bid = bids[each.id]
         zone, direction = names[str(bid.bidding_zone)], DIRECTIONS[bid.direction]
         rows.append((str(bid.id), zone, direction, spans(each.hours), bid.price, each.text))
-    return Listing("Rejected in the money", ("Bid", "Zone", "Direction", "Hours", "Asks", "Why"), rows)
+    return Table("Rejected in the money", ("Bid", "Zone", "Direction", "Hours", "Asks", "Why"), rows)
 
 
-def volumes(case: Case, result: Result) -> Listing:
+def volumes(case: Case, result: Result) -> Table:
     demand: dict[tuple[str, int], float] = defaultdict(float)
     met, procured, names = demand.copy(), demand.copy(), labels(case)
     for entry in case.bidding_zone_demands:
@@ -71,10 +64,10 @@ def volumes(case: Case, result: Result) -> Listing:
     rows: list[Row] = [
         (names[key[0]], DIRECTIONS[key[1]], demand[key], procured[key], demand[key] - met[key]) for key in list(met)
     ]
-    return Listing("Volumes (MW, summed over the hours)", ("Zone", "Direction", "Demand", "Procured", "Short"), rows, 1)
+    return Table("Volumes (MW, summed over the hours)", ("Zone", "Direction", "Demand", "Procured", "Short"), rows, 1)
 
 
-def exchanges(case: Case, result: Result) -> Listing:
+def exchanges(case: Case, result: Result) -> Table:
     names = labels(case)
     congested = Counter(
         (str(line.bidding_zone_out), str(line.bidding_zone_in), line.direction) for line in result.congestions
@@ -86,7 +79,7 @@ def exchanges(case: Case, result: Result) -> Listing:
         (names[out], names[into], DIRECTIONS[code], len(mw), max(mw), congested[out, into, code])
         for (out, into, code), mw in sent.items()
     )
-    return Listing("Exchanges", ("From", "To", "Direction", "Hours", "Peak MW", "Congested hours"), rows, 1)
+    return Table("Exchanges", ("From", "To", "Direction", "Hours", "Peak MW", "Congested hours"), rows, 1)
 
 
 def gap(result: Result) -> str:

@@ -16,7 +16,7 @@ from optimiser.files.iec62325.documents import parse_document
 from optimiser.files.iec62325.limits import CAVEATS
 from optimiser.files.iec62325.markup import is_xml
 from optimiser.files.iec62325.orders import afrr_bids
-from optimiser.files.unpacking import File, files_in, unpacked
+from optimiser.files.unpacking import DATA_SUFFIXES, File, files_in, unpacked
 from optimiser.wording import counted
 from replay.importing.areas import Areas, border_between
 from replay.importing.gathering.bid_files import read_bid_file
@@ -29,8 +29,6 @@ from replay.importing.tables.bids import COLUMNS
 from replay.importing.tables.demands import parse_demand_series
 from replay.importing.tables.limits import LimitTable, read_limit_table
 from replay.recording.format import LAST_TIME
-
-SUFFIXES = (".xml", ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 
 _MATCH_THEM = "set `eic` on the areas, or match them with --area CODE=AREA"
 
@@ -45,7 +43,7 @@ def read_sources(recipe: Recipe, spool: Spool, progress: Progress) -> Store:
         try:
             if demand is not None:
                 areas.check(demand.area, "--demand")
-            readers.append((_Reader(path, demand, store, areas, recipe), files_in(path, SUFFIXES)))
+            readers.append((_Reader(path, demand, store, areas, recipe), files_in(path, DATA_SUFFIXES)))
         except InputError as error:
             faults.adopt("", error)
     total, done = sum(len(paths) for _, paths in readers), 0
@@ -87,7 +85,7 @@ class _Reader:
     def read(self, path: Path, on_file: Callable[[], None]) -> Iterable[InputError]:
         """Read a file or a zip, and give the error of each file in it that has one."""
         try:
-            for file in unpacked(path, SUFFIXES):
+            for file in unpacked(path, DATA_SUFFIXES):
                 on_file()
                 self.source.files += 1
                 try:

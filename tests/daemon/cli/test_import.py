@@ -218,7 +218,7 @@ def test_an_unsupported_element_can_be_ignored():
 
 def test_progress_is_shown(monkeypatch):
     clock = itertools.count(step=10)
-    monkeypatch.setattr("daemon.cli.import_.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr("daemon.cli.progress.time", SimpleNamespace(monotonic=lambda: next(clock)))
     shown = run("bids.xml", "--demand", "A=hour.csv").stderr
     assert all(words in shown for words in ("reading: 50%", "checking the bids of 10YA", "writing: 0%"))
 

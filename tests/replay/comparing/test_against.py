@@ -120,6 +120,14 @@ def test_files_are_joined_in_any_order_and_what_is_left_out_is_told(compare, tmp
         assert words in " ".join(summary.notes)
 
 
+def test_a_folder_gives_its_text_tables_unless_it_holds_a_log(compare, tmp_path):
+    (folder := tmp_path / "theirs").mkdir()
+    table(folder / "prices.txt", rows()[:5])
+    assert counts(compare(folder).against["A"])[:2] == (5, 5)
+    write_log(folder / "log.jsonl", messages())
+    assert counts(compare(folder).against["A"])[:2] == (40, 40)
+
+
 def test_only_the_window_is_compared(compare, tmp_path):
     area = compare(table(tmp_path / "t.csv", rows()), start=at(18), end=at(60)).against["A"]
     assert counts(area) == (10, 10, 0, 0)

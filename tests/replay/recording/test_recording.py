@@ -145,6 +145,7 @@ def test_segments_turn_without_results(tmp_path):
     cut_off = Studio(tmp_path / "cut-off", start=1, segment_s=60)
     for cycle in range(1, 40):
         cut_off.recorder.gate(round(NOON / 4) + cycle, 1, {})
+        cut_off.recorder.cycle_ended()
     cut_off.close()
     assert (standby.sent, len(files(tmp_path / "standby")), len(files(tmp_path / "cut-off"))) == ([], 3, 3)
 
