@@ -34,8 +34,10 @@ _LEAST_QUEUE, _USUAL_QUEUE = 100, 1000
 """How many messages Mosquitto queues for a client by default, before and since its version 2."""
 _LEAST_LAG_S = 2.0
 _LEAST_GRACE_S = 0.25
-_CATCHING_UP_S = 0.005
-"""The processor time that a gate spends at most on messages that have arrived but are not yet read."""
+_CATCHING_UP_PERIODS, _LEAST_CATCHING_UP_S = 1 / 40, 0.005
+"""The processor time that a gate may spend on messages that have arrived but are not yet read."""
+_CATCHING_UP_MESSAGES = 100
+"""How many of one area's it reads then, so that a flood does not use all that time."""
 _STRAY_PAUSE_S = 30.0
 _STRAY_STORED_BYTES = 4 << 20
 
@@ -109,10 +111,12 @@ class AreaReaders:
         The event loop reads one message a turn from each connection, so after a stall the gate would overtake the
         rest. An area that has fallen far behind the others is excluded until it has been read to the end.
         """
-        until = time.thread_time() + _CATCHING_UP_S
+        until = time.thread_time() + max(_CATCHING_UP_PERIODS * self._period_s, _LEAST_CATCHING_UP_S)
         clients = [area.client for area in self._areas.values() if area.client is not None]
-        while clients and time.thread_time() < until:
+        for _ in range(_CATCHING_UP_MESSAGES):
             clients = [client for client in clients if client.read_one()]
+            if not clients or time.thread_time() >= until:
+                break
         if self._inputs is not None and self.current:
             for area in self._areas.values():
                 if area.trouble is None and area.settled.is_set() and self.lags(area.id):
