@@ -122,18 +122,23 @@ class Comparison(Struct, frozen=True):
 class Result(Struct, frozen=True):
     """`units` lists each unit's awards in the order of its offers.
 
-    No solution is better than this one by more than `gap`, as a share of its welfare.
+    No solution is better than this one by more than `gap`, as a share of its welfare. That holds for the interim
+    method too.
     """
 
     method: Method
     status: Status
+    """`optimal` (exact), `complete` (interim), `time_limit` or `stopped`. A result cut short is still feasible."""
     clearing_price: float | None
+    """From the unconstrained run; None if no offer is under the curve."""
     price_setting_offer: PriceSetter | None
     net_social_welfare: float
+    """For one year, as `payments` are."""
     gap: float
     cleared_mw: float
     payments: float
     locations: dict[str, LocationTotal]
     units: dict[str, tuple[Award, ...]]
     comparison: Comparison | None = None
+    """With `compare`, under which the exact method gets at most half of the time."""
     price_reasons: PriceReasons | None = None

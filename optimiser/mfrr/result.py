@@ -28,6 +28,7 @@ class Result(Struct, frozen=True, kw_only=True):
     """Welfare and its three shares are MW times EUR/MWh: a quarter-hour earns a quarter of them."""
 
     status: Status
+    """`optimal` within the target gap, `time_limit`, `stopped`, or `feasible` if the gap could not be closed."""
     mode: Mode
     counter_activation: CounterActivation
     start: str | None
@@ -36,14 +37,18 @@ class Result(Struct, frozen=True, kw_only=True):
     directional_prices: dict[str, dict[Direction, float | None]]
     """The areas in which each direction has a price of its own."""
     bids: dict[str, float]
+    """The MW accepted of each. `needs` has the MW satisfied."""
     needs: dict[str, float]
     flows: dict[str, float]
+    """In MW, positive from `from` to `to`."""
     welfare: float
+    """The sum of the next three."""
     tso_surplus: float
     bsp_surplus: float
     congestion_rent: float
     """With what is left between the prices of the two directions."""
     gap: float
+    """How far welfare may be below the optimum, as a share of it. `gap_eur` is the same in EUR/h."""
     gap_eur: float
     unforeseeably_rejected: list[str]
     """The available bids that are in the money, and not accepted in full."""
@@ -63,6 +68,7 @@ class Result(Struct, frozen=True, kw_only=True):
     activations: list[Activation]
     """For the links of the next quarter-hours."""
     notes: list[str]
+    """Anything unusual about the run."""
     price_reasons: dict[str, PriceReason] = {}
     directional_price_reasons: dict[str, dict[Direction, PriceReason]] = {}
     rejection_reasons: dict[str, str] = {}
@@ -70,6 +76,7 @@ class Result(Struct, frozen=True, kw_only=True):
     divisible_rule_waived: list[str] = []
     """The areas in which a divisible bid could be rejected in the money, to satisfy an inelastic need."""
     warnings: list[str] = []
+    """Each inelastic need that goes short, and anything doubtful in the input."""
     earlier_runs: int = 0
     """The case's, by which a later run knows if it has been given them all."""
 

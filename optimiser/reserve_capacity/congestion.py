@@ -48,6 +48,7 @@ def full_in_transit(form: Formulation, flow_mw: Floats, limit_mw: Floats) -> Mas
 def full_congestion(run: Run, selection: Solved, limit_mw: Floats) -> tuple[Mask, list[int]]:
     """Solve step 2 again for each connection in turn. Raises `OutOfTimeError` if one of them does not finish.
 
+    Each search covers only the parts that its connection touches, and its gap is a share of their cost alone.
     Also gives one line of each connection whose search ended within the gap but short of a proof.
     """
     lines = run.form.grid.lines

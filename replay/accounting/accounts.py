@@ -25,30 +25,33 @@ Key = TypeVar("Key")
 
 
 class AreaAccount(Struct, frozen=True):
-    """Exchanges are net in each cycle. The unpriced ones cross a border that has no CBMP at one of its ends.
-
-    `cbmp` is weighted by the demand that was satisfied, and `cbmp_up` and `cbmp_down` by the volume selected.
-    `settlement_eur` is what the TSO receives. `shortage_mwh` is inelastic demand that the last CMO left unsatisfied.
-    `shortage_avoided_mwh` is how much more the area would have been short alone, and `cost_eur` what its selected bids
-    cost as bid.
-    """
+    """Exchanges are net in each cycle."""
 
     export_mwh: float
     import_mwh: float
     unpriced_export_mwh: float
+    """Over borders with no CBMP at one end, as with an area that only nets. It is not settled."""
     unpriced_import_mwh: float
     selected_up_mwh: float
     selected_down_mwh: float
     shortage_mwh: float
+    """Inelastic demand that the last CMO left unsatisfied."""
     cbmp: float | None
+    """Weighted by the demand that was satisfied. The next two are weighted by the volume selected."""
     cbmp_up: float | None
     cbmp_down: float | None
     settlement_eur: float
+    """What the TSO receives: its priced net export times its own CBMP, cycle by cycle."""
     cost_eur: float = 0.0
+    """The selected bids at their own prices. What providers pay for downward energy counts as negative."""
     shortage_avoided_mwh: float = 0.0
+    """How much more it would have been short alone. Negative if it gave up bids that it needed itself."""
     unserved_elastic_mwh: float = 0.0
+    """Elastic demand that found no bid within its price."""
     without_bids_s: float = 0.0
+    """The time for which it had no bid in either direction."""
     excluded_s: float = 0.0
+    """The time for which it took no part."""
 
 
 class BorderAccount(Struct, frozen=True):
@@ -58,6 +61,7 @@ class BorderAccount(Struct, frozen=True):
     unpriced_backward_mwh: float
     congested_s: float
     congestion_income_eur: float
+    """Flow times the CBMP at `to` less that at `from`. A ramping link can make it negative."""
 
 
 class Account(Struct, frozen=True):
@@ -69,7 +73,9 @@ class Account(Struct, frozen=True):
     fallbacks: int
     exchanged_mwh: float
     netted_mwh: float
+    """Upward demand that downward demand cancelled."""
     savings_eur: float
+    """The cost, as bid, of each priced area serving its own demand, less the cost after corrections."""
     settlement_eur: float
     congestion_income_eur: float
     areas: dict[str, AreaAccount]

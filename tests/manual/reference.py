@@ -13,6 +13,8 @@ import click
 import msgspec
 
 from daemon.cli import aofd
+from daemon.cli.dialect import dialect_options
+from daemon.cli.series_options import series_options
 from tests.support import ROOT
 
 FOLDER = ROOT / "docs/reference"
@@ -41,13 +43,29 @@ def _commands():
         "This page holds what `--help` prints for each command. The [glossary](../glossary.md) explains the terms.\n"
         "The exit code is 0 when done, 1 for no solution or a failed verification, and 2 for bad input."
     )
+    shared = {
+        "Flags for series": _entries_of(series_options),
+        "Flags for ambiguous files": _entries_of(dialect_options),
+    }
     for context in _leaves(click.Context(aofd, info_name="aofd")):
         command = context.command
         yield f"## {context.command_path}"
         yield f"```text\n{' '.join([context.command_path, *command.collect_usage_pieces(context)])}\n```"
         yield _prose(command.help)
         options = [option for option in command.params if isinstance(option, click.Option) and not option.hidden]
-        yield _list((_flag(option), _meaning(option)) for option in options)
+        entries = [(_flag(option), _meaning(option)) for option in options]
+        taken = [title for title, group in shared.items() if set(group) <= set(entries)]
+        yield _list(entry for entry in entries if not any(entry in shared[title] for title in taken))
+        if taken:
+            links = (f"[{title.lower()}](#{title.lower().replace(' ', '-')})" for title in taken)
+            yield f"It also takes the {' and the '.join(links)}."
+    for title, group in shared.items():
+        yield f"## {title}"
+        yield _list(group)
+
+
+def _entries_of(decorator):
+    return [(_flag(option), _meaning(option)) for option in click.command()(decorator(lambda: None)).params]
 
 
 def _leaves(context):
